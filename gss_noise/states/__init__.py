@@ -1,0 +1,1 @@
+"""Spin states, their moments and their matrices."""

@@ -1,0 +1,139 @@
+"""Density matrices, kept as one block for each particle number and total spin."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy
+
+from .. import _checks
+from .._checks import Array
+from .._report import Report, Table
+from ..errors import UnsupportedError
+from .base import BlockKey, Blocks, State
+from .moments import SpinMoments, mix
+from .operators import spin_operators, to_jy_basis
+from .window import Window
+
+BASES = ("symmetric", "two_mode", "piqs")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class DensityMatrix(State, Report):
+    """A state of at most ``n`` particles, with no coherence between particle numbers.
+
+    `density_matrix` and `from_qutip` make one. It is accepted wherever a state is.
+    """
+
+    n: int
+    matrices: Mapping[BlockKey, Array]
+
+    @cached_property
+    def sectors(self) -> dict[int, Any]:
+        """One ``Qobj`` for each number of particles, with traces that sum to 1.
+
+        A sector has dimension particles + 1. Once local noise has led out of the symmetric subspace, every sector is
+        in the Dicke basis of ``qutip.piqs``.
+        """
+        import qutip
+
+        numbers = sorted({n for n, _ in self.matrices})
+        if self.is_symmetric:
+            return {n: qutip.Qobj(self.matrices[n, n]) for n in numbers}
+        return {n: qutip.Qobj(self._dicke_matrix(n)) for n in numbers}
+
+    @property
+    def is_symmetric(self) -> bool:
+        return all(n == two_j for n, two_j in self.matrices)
+
+    @property
+    def label(self) -> str:
+        return "density matrix"
+
+    def to_qobj(self, basis: str | None = None) -> Any:
+        """The whole state as one ``Qobj``.
+
+        ``"symmetric"`` has dimension n + 1. ``"two_mode"`` is the Fock space |n_a, n_b> with Jz = (n_a - n_b)/2 and
+        n + 1 levels a mode. ``"piqs"`` is the Dicke basis. The default is the first of these that holds the state.
+        """
+        import qutip
+
+        is_fixed = all(n == self.n for n, _ in self.matrices)
+        holds = dict(zip(BASES, (is_fixed and self.is_symmetric, self.is_symmetric, is_fixed), strict=True))
+        possible = [name for name in BASES if holds[name]]
+        if not possible:
+            raise UnsupportedError("no single Qobj holds both local noise and a varying particle number; use `sectors`")
+        basis = possible[0] if basis is None else _checks.choice("basis, for this state,", basis, possible)
+        if basis == "symmetric":
+            return self.sectors[self.n]
+        if basis == "piqs":
+            return qutip.Qobj(self._dicke_matrix(self.n))
+        stacked = scipy.sparse.block_diag(list(self.matrices.values()), format="coo")
+        places = np.concatenate([fock_indices(n, self.n + 1) for n, _ in self.matrices])
+        size = (self.n + 1) ** 2
+        matrix = scipy.sparse.csr_matrix((stacked.data, (places[stacked.row], places[stacked.col])), (size, size))
+        return qutip.Qobj(matrix, dims=[[self.n + 1] * 2] * 2)
+
+    def map_blocks(self, function: Callable[[Array], Array]) -> DensityMatrix:
+        """Apply a linear map to each block: a (2j+1) x (2j+1) array in the order of ``qutip.jmat``."""
+        return DensityMatrix(self.n, {key: np.asarray(function(block)) for key, block in self.matrices.items()})
+
+    def block_keys(self) -> Iterable[BlockKey]:
+        return self.matrices.keys()
+
+    def blocks(self) -> Blocks:
+        return dict(self.matrices)
+
+    def weights(self) -> dict[BlockKey, float]:
+        """The trace of each block that is not empty."""
+        traces = {key: float(np.trace(block).real) for key, block in self.matrices.items()}
+        return {key: trace for key, trace in traces.items() if trace > 1e-200}
+
+    def components(self) -> list[tuple[float, int, Window]]:
+        result = []
+        for (n, two_j), weight in self.weights().items():
+            factors = Window.of_matrix(two_j, 0, self.matrices[n, two_j] / weight).factors
+            result.append((weight, n, Window(two_j, 0, to_jy_basis(factors))))
+        return result
+
+    def moments(self) -> SpinMoments:
+        return self._moments
+
+    @cached_property
+    def _moments(self) -> SpinMoments:
+        weights = self.weights()
+        parts = [_block_moments(key[0], self.matrices[key] / weight) for key, weight in weights.items()]
+        return mix(list(weights.values()), parts)
+
+    def _dicke_matrix(self, n: int) -> Any:
+        blocks = [self.matrices.get((n, two_j), np.zeros((two_j + 1, two_j + 1))) for two_j in range(n, -1, -2)]
+        return scipy.sparse.csr_matrix(scipy.sparse.block_diag(blocks))
+
+    def _table(self) -> Table:
+        heaviest = sorted(self.weights().items(), key=lambda item: -item[1])[:8]
+        rows = [[n, two_j / 2, weight] for (n, two_j), weight in heaviest]
+        title = f"Density matrix in {len(self.matrices)} block(s); the heaviest"
+        return Table(title, ["particles", "total spin", "trace"], rows)
+
+
+def fock_indices(n: int, levels_b: int) -> Array:
+    """Where the states m = n/2 ... -n/2 stand in a two-mode Fock space."""
+    in_b = np.arange(n + 1)
+    return (n - in_b) * levels_b + in_b
+
+
+def _block_moments(n: int, block: Array) -> SpinMoments:
+    def expect(operator: Any) -> float:
+        return float(operator.multiply(block.T).sum().real)
+
+    operators = spin_operators(len(block) - 1)
+    mean = np.array([expect(operator) for operator in operators])
+    identity = scipy.sparse.eye_array(len(block))
+    centred = [operator - value * identity for operator, value in zip(operators, mean, strict=True)]
+    cov = np.array([[expect(left @ right) for right in centred] for left in centred])
+    cov[np.diag_indices(3)] = np.maximum(cov.diagonal(), 0)
+    return SpinMoments(n, mean, (cov + cov.T) / 2)
