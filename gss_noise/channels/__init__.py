@@ -1,0 +1,1 @@
+"""Noise channels. Each file holds all the faces of one channel."""

@@ -1,0 +1,173 @@
+"""The base class of all noise channels."""
+
+from __future__ import annotations
+
+import enum
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from .. import _checks
+from .._checks import Axis
+from ..errors import UnsupportedError
+from ..states.base import BlockKey, State
+from ..states.density import DensityMatrix
+from ..states.moments import SpinMoments
+from .shots import ShotSource
+from .spaces import Space
+
+# Every subclass by its `kind`, for study files and the command line.
+KINDS: dict[str, type[Channel]] = {}
+
+
+class Timing(enum.IntEnum):
+    """When a channel acts. Channels of one timing act in the order given."""
+
+    PREPARATION = 0
+    EVOLUTION = 1
+    DETECTION = 2
+
+
+@dataclass(frozen=True)
+class Lindblad:
+    """Jump operators and a time for ``qutip.mesolve``, in one of the bases of `from_qutip`."""
+
+    jump_operators: list[Any]
+    time: float
+    basis: str
+
+
+class Channel(ABC):
+    """A kind of noise. Subclass it as a frozen dataclass, and give it the faces that you need.
+
+    `on_moments` is required, and is enough for `moments`, `predict`, `plan` and Gaussian simulation. `on_density` adds
+    density matrices, and everything exact at the sizes that they reach. `on_shots` adds exact shots at any size.
+    `jump_operators` adds the comparison with a master equation.
+    """
+
+    # The name in study files and on the command line. The default is the class name in snake case.
+    kind: ClassVar[str]
+    timing: ClassVar[Timing] = Timing.EVOLUTION
+    # The smallest space that holds the jump operators.
+    solver_basis: ClassVar[str] = "symmetric"
+    commutes_with_loss: ClassVar[bool] = False
+    # How long the jump operators act.
+    duration: float = 1.0
+
+    def __init_subclass__(cls) -> None:
+        if "kind" not in vars(cls):
+            cls.kind = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", cls.__name__).lower()
+        KINDS[cls.kind] = cls
+
+    @abstractmethod
+    def on_moments(self, before: SpinMoments) -> SpinMoments:
+        """The moments after the channel."""
+
+    def on_density(self, before: DensityMatrix) -> DensityMatrix:
+        """The density matrix after the channel."""
+        raise UnsupportedError(
+            f"{self!r} has no density matrix; `moments`, `phase_variance`, `predict` and "
+            "`simulate(..., statistics='gaussian')` work"
+        )
+
+    def on_shots(self, before: ShotSource) -> ShotSource:
+        """The source of shots after the channel. Without this face, shots come from the density matrix."""
+        raise UnsupportedError(f"{self!r} has no `on_shots`")
+
+    def on_state(self, before: State) -> State:
+        """For a channel whose timing is the preparation: the state that is really prepared."""
+        return before
+
+    def jump_operators(self, space: Space) -> list[Any]:
+        """Jump operators, or Liouvillians, that make this channel in the time `duration`."""
+        raise UnsupportedError(f"{self!r} has no Lindblad form, so no master equation matches it; `moments` works")
+
+    def lindblad(self, n: int, basis: str | None = None) -> Lindblad:
+        """The master equation with the same effect on ``n`` particles."""
+        space = Space(n, self.solver_basis if basis is None else basis)
+        return Lindblad(self.jump_operators(space), self.duration, space.basis)
+
+    def solve(self, rho: Any, space: Space, options: dict[str, Any]) -> tuple[Any, str]:
+        """Act on a ``Qobj`` without the closed forms, for comparison. Returns the result and the method's name."""
+        import qutip
+
+        jumps = self.jump_operators(space)
+        return qutip.mesolve(
+            0 * space.spin("z"), rho, [0, self.duration], jumps, options=options
+        ).final_state, "mesolve"
+
+    def block_keys_after(self, before: Iterable[BlockKey]) -> Iterable[BlockKey]:
+        """The blocks that `on_density` will return, so that their memory can be checked first."""
+        return before
+
+    def rare_event(self) -> tuple[float, Channel] | None:
+        """For a channel that mostly does nothing: the chance that it strikes, and the channel that acts then.
+
+        Simulations oversample such events, and the robust estimator rejects the shots that they spoil.
+        """
+        return None
+
+    @property
+    def rotation_axis(self) -> Axis | None:
+        """The axis, for a channel that is a mixture of collective rotations about one."""
+        return None
+
+    @property
+    def commutes_with_phase(self) -> bool:
+        """Whether the channel commutes with rotations about z."""
+        return self.rotation_axis is not None and self.rotation_axis[:2] == (0, 0)
+
+    def transmission(self, later: Sequence[Channel]) -> float:
+        """A t for which the Fisher information a particle is at most t/(1 - t), given the channels that follow."""
+        return 1.0
+
+    def ghz_visibility(self, n: int) -> float:
+        """The amplitude of cos(n theta) in the parity signal of a GHZ state of ``n`` particles."""
+        from .ghz_signal import visibility_from_density
+
+        return visibility_from_density(self, n)
+
+
+Noise = Channel | Sequence[Channel] | None
+
+
+def as_channels(noise: Any) -> tuple[Channel, ...]:
+    """The channels in the order in which they act."""
+    channels = [] if noise is None else noise if isinstance(noise, list | tuple) else [noise]
+    for channel in channels:
+        if not isinstance(channel, Channel):
+            _checks.refuse("noise", channel, "a channel such as ParticleLoss(0.01), a list of channels, or None")
+    return tuple(sorted(channels, key=lambda channel: channel.timing))
+
+
+def exposure(rate: float, duration: float) -> float:
+    """rate x duration, checked."""
+    return _checks.real("rate", rate, 0) * _checks.real("duration", duration, 0)
+
+
+@dataclass(frozen=True)
+class RareEvents:
+    """Noise split into what usually happens, and the ways in which a rare event can strike."""
+
+    usual: tuple[Channel, ...]
+    struck: tuple[tuple[float, tuple[Channel, ...]], ...]
+
+    @classmethod
+    def of(cls, channels: Sequence[Channel]) -> RareEvents:
+        usual: list[Channel] = []
+        struck, spared = [], 1.0
+        for place, channel in enumerate(channels):
+            event = channel.rare_event()
+            if event is None:
+                usual.append(channel)
+            elif event[0] * spared > 0:
+                # This channel is the first to strike; the later ones may strike as well.
+                struck.append((spared * event[0], (*usual, event[1], *channels[place + 1 :])))
+                spared *= 1 - event[0]
+        return cls(tuple(usual), tuple(struck))
+
+    @property
+    def probability(self) -> float:
+        return min(1.0, sum(chance for chance, _ in self.struck))

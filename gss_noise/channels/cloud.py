@@ -1,0 +1,61 @@
+"""Shots from moments alone: the asymptotic sampler, and plain Gaussian shots."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._checks import Array
+from ..states.moments import SpinMoments, bending_variance
+from .shots import Directions, Shots, ShotSource
+
+# An arc this long, in rad^2, is a full ring already.
+_WIDEST_ARC = 10.0
+
+
+class Cloud(ShotSource):
+    """The large-N limit of a squeezed state: classical spins on a Gaussian arc, with the exact mean and covariance.
+
+    It keeps the skew that the arc gives to Jx, and loses the interference between the two halves of the arc.
+    """
+
+    def __init__(self, moments: SpinMoments) -> None:
+        self.moments = moments
+        jx, (var_x, _, var_z) = float(moments.mean[0]), moments.cov.diagonal()
+        self.arc_variance = math.asinh(var_z / jx**2) if var_z < math.sinh(_WIDEST_ARC) * jx**2 else _WIDEST_ARC
+        self.bent_share = min(1.0, bending_variance(jx, var_z) / var_x) if var_x > 0 else 0.0
+        self.widths = np.sqrt(moments.cov.diagonal())
+
+    def values(self, directions: Directions, rng: np.random.Generator) -> Array:
+        """Continuous outcomes, narrowed by the variance of 1/12 that rounding adds."""
+        x, y, z = directions.vectors()
+        along_x, along_y, along_z = x * self.widths[0], y * self.widths[1], z * self.widths[2]
+        arc = self.arc_variance
+        angle = math.sqrt(arc) * rng.standard_normal(len(directions))
+        # cos(angle) and sin(angle), each scaled to mean 0 and variance 1.
+        bend = (-math.expm1(-arc / 2) - 2 * np.sin(angle / 2) ** 2) * (math.sqrt(2) / -math.expm1(-arc))
+        deviation = along_x * math.sqrt(self.bent_share) * bend
+        deviation += np.sqrt(along_y**2 + (1 - self.bent_share) * along_x**2) * rng.standard_normal(len(directions))
+        if directions.azimuth is not None:
+            deviation += along_z * np.sin(angle) / math.sqrt(-math.expm1(-2 * arc) / 2)
+        variance = np.maximum(along_x**2 + along_y**2 + along_z**2, 1 / 12)
+        return x * self.moments.mean[0] + deviation * np.sqrt(1 - 1 / (12 * variance))
+
+    def draw(self, directions: Directions, rng: np.random.Generator) -> Shots:
+        return on_lattice(self.values(directions, rng), round(self.moments.n))
+
+
+def on_lattice(values: Array, n: Array | int) -> Shots:
+    """Round to the outcomes that ``n`` particles can give."""
+    return Shots(np.clip(np.rint(values + n / 2), 0, n) - n / 2, n, len(values))
+
+
+@dataclass(frozen=True)
+class GaussianShots(ShotSource):
+    """Continuous Gaussian outcomes with the exact mean and variance, as the paper draws them at large N."""
+
+    moments: SpinMoments
+
+    def draw(self, directions: Directions, rng: np.random.Generator) -> Shots:
+        mean, variance = self.moments.outcome_moments(directions.theta)
+        return Shots(mean + np.sqrt(variance) * rng.standard_normal(len(directions)), round(self.moments.n))

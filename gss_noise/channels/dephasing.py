@@ -1,0 +1,163 @@
+"""Collective dephasing: all particles turn together by a random angle."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .._checks import Array, Axis
+from ..errors import InputError, UnsupportedError
+from ..states.density import DensityMatrix
+from ..states.moments import SpinMoments
+from ..states.operators import cross_matrix, eigenbasis, rotate_vectors
+from .angles import AngleDistribution, GaussianAngles, VonMisesAngles, require_nodes
+from .base import Channel, exposure
+from .ghz_signal import ROTATING_PART, visibility_of
+from .shots import Directions, Outcomes, Shots, ShotSource, WrappedSource
+from .spaces import Space
+from .user_angles import user_angles
+
+_SHAPES = ("concentration", "sigma", "distribution")
+
+
+@dataclass(frozen=True, repr=False)
+class CollectiveDephasing(Channel):
+    """The average of exp(-i phi J_axis) rho exp(i phi J_axis) over a random angle phi.
+
+    Give exactly one of the first three parameters.
+
+    Parameters
+    ----------
+    concentration : float
+        gamma of the von Mises density exp(gamma cos(phi)). Larger is weaker noise.
+    sigma : float
+        Standard deviation of a Gaussian angle.
+    distribution : callable, scipy.stats distribution, array or pair of arrays
+        A density on [-pi, pi] (it need not be normalized), a frozen continuous distribution, measured angles, or
+        ``(angles, weights)``.
+    axis : "x", "y", "z" or three numbers
+    """
+
+    concentration: float | None = None
+    sigma: float | None = None
+    distribution: Any = None
+    axis: str | Axis = "y"
+    duration: float = field(default=1.0, kw_only=True, compare=False)
+
+    kind = "dephasing"
+    commutes_with_loss = True
+
+    def __post_init__(self) -> None:
+        given = [name for name in _SHAPES if getattr(self, name) is not None]
+        if len(given) != 1:
+            raise InputError(
+                "CollectiveDephasing needs exactly one of concentration, sigma and distribution, but got "
+                + (" and ".join(given) or "none")
+            )
+        if self.distribution is None:
+            _checks.assign(self, **{given[0]: _checks.real(given[0], getattr(self, given[0]), 0, 1e100)})
+        _checks.assign(self, axis=_checks.axis("axis", self.axis), duration=_checks.real("duration", self.duration, 0))
+        # Resolving the distribution now reports a bad one at once.
+        _ = self._angles
+
+    def __repr__(self) -> str:
+        name = next(name for name in _SHAPES if getattr(self, name) is not None)
+        value = "<own>" if name == "distribution" else getattr(self, name)
+        return f"CollectiveDephasing({name}={value}, axis={self.axis!r})"
+
+    @classmethod
+    def from_rate(cls, rate: float, duration: float, axis: str | Axis = "y") -> CollectiveDephasing:
+        """Gaussian dephasing from the jump operator sqrt(rate) J_axis: sigma^2 = rate duration."""
+        return cls(sigma=math.sqrt(exposure(rate, duration)), axis=axis, duration=duration)
+
+    @cached_property
+    def _angles(self) -> AngleDistribution:
+        if self.concentration is not None:
+            return VonMisesAngles(self.concentration)
+        return GaussianAngles(self.sigma) if self.sigma is not None else user_angles(self.distribution)
+
+    @property
+    def rotation_axis(self) -> Axis:
+        return _checks.unit_vector(self.axis)
+
+    def on_moments(self, before: SpinMoments) -> SpinMoments:
+        angle = self._angles.moments
+        along, cross = np.outer(self.rotation_axis, self.rotation_axis), cross_matrix(self.rotation_axis)
+        across = np.eye(3) - along
+        average = along + angle.cos * across + angle.sin * cross
+        # The rotation's scatter about its average adds variance, so nothing here is a difference.
+        second = before.cov + np.outer(before.mean, before.mean)
+        mixed = angle.covariance * across @ second @ cross.T
+        scatter = angle.var_cos * across @ second @ across + angle.var_sin * cross @ second @ cross.T + mixed + mixed.T
+        return replace(before, mean=average @ before.mean, cov=average @ before.cov @ average.T + scatter)
+
+    def on_density(self, before: DensityMatrix) -> DensityMatrix:
+        # Transposed, because the blocks run from the highest level down.
+        coherence = self._angles.coherence(max(map(len, before.matrices.values()))).T
+
+        def dephase(block: Array) -> Array:
+            basis = eigenbasis(len(block) - 1, self.rotation_axis)
+            turned = basis.conj().T @ block @ basis
+            turned = turned * coherence[: len(block), : len(block)]
+            return basis @ turned @ basis.conj().T
+
+        return before.map_blocks(dephase)
+
+    def on_shots(self, before: ShotSource) -> ShotSource:
+        general = RandomlyTurned(before, self.rotation_axis, self._angles)
+        return before.dephased_about_y(self._angles, general) if self.axis == "y" else general
+
+    def jump_operators(self, space: Space) -> list[Any]:
+        if self.sigma is None or (self.sigma and not self.duration):
+            raise UnsupportedError(
+                f"{self!r} has no Lindblad form: only a Gaussian angle (sigma) builds up over a duration > 0. "
+                "`compare_with_solver` checks it by quadrature"
+            )
+        return [(self.sigma / math.sqrt(self.duration) if self.sigma else 0) * space.spin(self.axis)]
+
+    def solve(self, rho: Any, space: Space, options: dict[str, Any]) -> tuple[Any, str]:
+        if self.sigma is not None:
+            return super().solve(rho, space, options)
+        spin = space.spin(self.axis).to("dense")
+        angles, weights = self._angles.quadrature(space.n)
+        turns = ((-1j * angle * spin).expm() for angle in angles)
+        return sum(weight * turn * rho * turn.dag() for weight, turn in zip(weights, turns, strict=True)), "quadrature"
+
+    def ghz_visibility(self, n: int) -> float:
+        angles, weights = self._angles.quadrature(n)
+        return float(abs(weights @ visibility_of(rotate_vectors(ROTATING_PART, self.rotation_axis, -angles), n)))
+
+
+@dataclass(frozen=True)
+class RandomlyTurned(WrappedSource):
+    """Turning the state one way is turning the measured direction the other way."""
+
+    axis: Axis
+    angles: AngleDistribution
+
+    def _turned(self, directions: Directions, angles: Array) -> Directions:
+        return Directions.from_vectors(rotate_vectors(directions.vectors(), self.axis, -angles))
+
+    def draw(self, directions: Directions, rng: np.random.Generator) -> Shots:
+        return self.inner.draw(self._turned(directions, self.angles.draw(len(directions), rng)), rng)
+
+    def distribution(self, directions: Directions, weights: Array) -> list[Outcomes]:
+        angles, shares = self.angles.quadrature(self.inner.bandwidth(self.axis))
+        require_nodes(len(angles) * len(directions))
+        repeated = directions[np.repeat(np.arange(len(directions)), len(angles))]
+        turned = self._turned(repeated, np.tile(angles, len(directions)))
+        return self.inner.distribution(turned, np.outer(weights, shares).ravel())
+
+    def husimi(self, vectors: Array) -> Array:
+        # A Husimi function has no detail finer than a coherent state.
+        angles, shares = self.angles.quadrature(min(self.most_particles, 4 * math.sqrt(self.most_particles) + 8))
+        total = np.zeros(vectors.shape[1])
+        for angle, share in zip(angles, shares, strict=True):
+            if share > 1e-9:
+                total += share * self.inner.husimi(rotate_vectors(vectors, self.axis, -angle))
+        return total

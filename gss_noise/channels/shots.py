@@ -1,0 +1,192 @@
+"""The interface through which a channel acts on shots.
+
+A `ShotSource` measures a state along given directions. A channel wraps the source before it: it may change the
+directions on the way in, and the outcomes on the way out.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._checks import Array, Axis
+from ..errors import UnsupportedError
+from ..states.base import State
+from ..states.window import Window, require_levels
+
+if TYPE_CHECKING:
+    from .angles import AngleDistribution
+    from .base import Channel
+
+
+@dataclass(frozen=True, eq=False)
+class Directions:
+    """Measured directions (sin(theta) cos(azimuth), cos(theta), sin(theta) sin(azimuth)), one for each shot.
+
+    A readout at phase theta has no azimuth.
+    """
+
+    theta: Array
+    azimuth: Array | None = None
+
+    @classmethod
+    def from_vectors(cls, vectors: Array) -> Directions:
+        x, y, z = vectors
+        if not z.any():
+            return cls(np.arctan2(x, y))
+        return cls(np.arctan2(np.hypot(x, z), y), np.arctan2(z, x))
+
+    def vectors(self) -> Array:
+        """Unit vectors, shape (3, shots)."""
+        sin, cos = np.sin(self.theta), np.cos(self.theta)
+        if self.azimuth is None:
+            return np.array([sin, cos, np.zeros_like(sin)])
+        return np.array([sin * np.cos(self.azimuth), cos, sin * np.sin(self.azimuth)])
+
+    def __len__(self) -> int:
+        return len(self.theta)
+
+    def __getitem__(self, which: Array | slice) -> Directions:
+        return Directions(self.theta[which], None if self.azimuth is None else self.azimuth[which])
+
+
+@dataclass(frozen=True, eq=False)
+class Shots:
+    """Outcomes ``mu``, the number of particles ``n`` in each shot or in all, and how many were drawn asymptotically."""
+
+    mu: Array
+    n: Array | int
+    asymptotic: int = 0
+
+    @classmethod
+    def gathered(cls, size: int, parts: Sequence[tuple[Array, Shots]]) -> Shots:
+        """Join shots that were drawn for separate sets of positions."""
+        mu, n = np.empty(size), np.empty(size, dtype=np.int64)
+        for where, shots in parts:
+            mu[where], n[where] = shots.mu, shots.n
+        return cls(mu, n, sum(shots.asymptotic for _, shots in parts))
+
+    def populations(self) -> tuple[Array, Array]:
+        """The numbers of particles found up and down."""
+        up = np.rint(self.n / 2 + self.mu).astype(np.int64)
+        return up, self.n - up
+
+
+@dataclass(frozen=True, eq=False)
+class Outcomes:
+    """Part of a distribution: probabilities ``p`` of ascending ``mu``, for ``n`` particles or (None) for several."""
+
+    mu: Array
+    p: Array
+    n: int | None
+
+    def scaled(self, weight: float) -> Outcomes:
+        return replace(self, p=weight * self.p)
+
+    def particles(self) -> int:
+        if self.n is None:
+            raise UnsupportedError("this order of channels has no exact outcome distribution; `simulate` works")
+        return self.n
+
+
+def merged(parts: Sequence[Outcomes]) -> Outcomes:
+    if len(parts) == 1:
+        return parts[0]
+    require_levels(sum(len(part.mu) for part in parts) / 4)
+    mu, places = np.unique(np.concatenate([part.mu for part in parts]), return_inverse=True)
+    n = parts[0].n if len({part.n for part in parts}) == 1 else None
+    return Outcomes(mu, np.bincount(places, np.concatenate([part.p for part in parts])), n)
+
+
+def groups(labels: Array) -> Iterator[tuple[int, Array]]:
+    """Each integer label with the positions that carry it."""
+    order = np.argsort(labels, kind="stable")
+    if len(order):
+        for where in np.split(order, np.flatnonzero(np.diff(labels[order])) + 1):
+            yield int(labels[where[0]]), where
+
+
+class ShotSource(ABC):
+    """A state under noise, as the readout sees it. Only `draw` is required."""
+
+    # Whether `resized` takes an array with one particle number for each shot.
+    resizes_freely = False
+
+    @abstractmethod
+    def draw(self, directions: Directions, rng: np.random.Generator) -> Shots:
+        """One shot along each direction."""
+
+    def distribution(self, directions: Directions, weights: Array) -> list[Outcomes]:
+        """The weighted sum of the outcome distributions along the directions, in parts."""
+        raise UnsupportedError(f"{type(self).__name__} draws shots but gives no distribution; `simulate` works")
+
+    def husimi(self, vectors: Array) -> Array:
+        """The Husimi density on the sphere at unit vectors of shape (3, k)."""
+        raise UnsupportedError("this noise has a Husimi function only through its density matrix")
+
+    @property
+    def most_particles(self) -> int:
+        """An upper limit on the number of particles in a shot."""
+        raise UnsupportedError(f"{type(self).__name__} does not give its number of particles; `simulate` works")
+
+    def bandwidth(self, axis: Axis) -> float:
+        """The largest difference between two levels along ``axis`` that the state holds in superposition."""
+        return self.most_particles
+
+    def then(self, channel: Channel) -> ShotSource:
+        """This source followed by a channel. A source may let a channel that commutes with it go first."""
+        return channel.on_shots(self)
+
+    def dephased_about_y(self, angles: AngleDistribution, general: ShotSource) -> ShotSource:
+        """A source equal to ``general``, which is this one dephased about y, and faster where possible."""
+        return general
+
+    def spectrum(self) -> tuple[Window, float] | None:
+        """The state as (1 - E) window + E identity/(n + 1), where it has that form."""
+        return None
+
+    def resized(self, n: Array | int) -> ShotSource:
+        """The source for the same preparation of another number of particles."""
+        raise UnsupportedError("only one channel may vary the particle number of a preparation")
+
+    def prepared(self) -> State:
+        """The state of a source that no channel has acted on."""
+        raise UnsupportedError("only one channel may vary the particle number of a preparation")
+
+
+@dataclass(frozen=True)
+class WrappedSource(ShotSource):
+    """A source built around another, ``inner``. A channel's `on_shots` returns a subclass of this."""
+
+    inner: ShotSource
+
+    @property
+    def most_particles(self) -> int:
+        return self.inner.most_particles
+
+
+class Mixture(ShotSource):
+    """Each shot comes from one of several sources."""
+
+    def __init__(self, weights: Sequence[float] | Array, sources: Sequence[ShotSource]) -> None:
+        self.weights, self.sources = np.asarray(weights) / np.sum(weights), sources
+
+    @property
+    def most_particles(self) -> int:
+        return max(source.most_particles for source in self.sources)
+
+    def draw(self, directions: Directions, rng: np.random.Generator) -> Shots:
+        picks = rng.choice(len(self.sources), len(directions), p=self.weights)
+        parts = [(where, self.sources[pick].draw(directions[where], rng)) for pick, where in groups(picks)]
+        return Shots.gathered(len(directions), parts)
+
+    def distribution(self, directions: Directions, weights: Array) -> list[Outcomes]:
+        pairs = zip(self.weights, self.sources, strict=True)
+        return [part for share, source in pairs for part in source.distribution(directions, share * weights)]
+
+    def husimi(self, vectors: Array) -> Array:
+        return np.sum([w * source.husimi(vectors) for w, source in zip(self.weights, self.sources, strict=True)], 0)
