@@ -1,0 +1,1 @@
+"""Outcome statistics of one measurement."""

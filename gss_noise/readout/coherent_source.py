@@ -1,0 +1,56 @@
+"""Shots of a coherent state, which are binomial along any direction and at any size."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy
+
+from .._checks import Array, Axis
+from ..channels.shots import Directions, Outcomes, Shots, ShotSource, merged
+from ..states.base import State
+from ..states.coherent import CoherentState
+from ..states.window import Window, level_range, log_binomial_amplitudes
+
+
+@dataclass(frozen=True, eq=False)
+class CoherentSource(ShotSource):
+    # One number, or one for each shot.
+    n: Any
+
+    resizes_freely = True
+
+    @property
+    def most_particles(self) -> int:
+        return self.n
+
+    def prepared(self) -> State:
+        return CoherentState(self.n)
+
+    def resized(self, n: Array | int) -> ShotSource:
+        return CoherentSource(n)
+
+    def bandwidth(self, axis: Axis) -> float:
+        return min(self.n, 9 * math.sqrt(self.n) * math.hypot(*axis[1:]) + 30)
+
+    def spectrum(self) -> tuple[Window, float]:
+        return CoherentState(self.n).window(), 0.0
+
+    def draw(self, directions: Directions, rng: np.random.Generator) -> Shots:
+        along_x = np.sin(directions.theta) if directions.azimuth is None else directions.vectors()[0]
+        return Shots(rng.binomial(self.n, (1 + along_x) / 2) - self.n / 2, self.n)
+
+    def distribution(self, directions: Directions, weights: Array) -> list[Outcomes]:
+        total = Outcomes(np.empty(0), np.empty(0), self.n)
+        for (x, y, z), weight in zip(directions.vectors().T, weights, strict=True):
+            across = max(math.hypot(y, z), 1e-150)
+            reach = 4.5 * math.sqrt(self.n) * across + 20
+            _, mu = level_range(self.n, x * self.n / 2, reach, reach)
+            log_odds = 2 * math.asinh(x / across)
+            log_p = 2 * log_binomial_amplitudes(self.n, mu) + (mu - mu[len(mu) // 2]) * log_odds
+            total = merged([total, Outcomes(mu, weight * scipy.special.softmax(log_p), self.n)])
+        return [total]
+
+    def husimi(self, vectors: Array) -> Array:
+        return (self.n + 1) / (4 * np.pi) * np.clip((1 + vectors[0]) / 2, 0, 1) ** self.n

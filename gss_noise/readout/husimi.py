@@ -1,0 +1,31 @@
+"""The Husimi function of a noisy state."""
+
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .._checks import Array
+from ..channels.apply import density_matrix
+from ..channels.base import Noise, Timing, as_channels
+from ..states.convert import as_state
+from .sources import with_source
+
+# Up to this size the density matrix is quick, and needs no large-N form of any channel.
+_SMALL = 200
+
+
+def husimi(state: Any, noise: Noise = None, *, polar: Array | float, azimuth: Array | float) -> Array:
+    """The Husimi density Q = (N + 1)/(4 pi) <n|rho|n>, which integrates to 1 over the sphere.
+
+    ``polar`` is counted from +z and ``azimuth`` from +x; they broadcast. Blocks of other particle numbers or total
+    spins each add their own Q. Values are interpolated from an exact grid, to 1e-4 of the peak. Above 200 particles,
+    loss is a Gaussian blur, which is right to order 1/survivors.
+    """
+    state = as_state(state)
+    channels = [channel for channel in as_channels(noise) if channel.timing is not Timing.DETECTION]
+    polar, azimuth = np.broadcast_arrays(_checks.finite_array("polar", polar), _checks.finite_array("azimuth", azimuth))
+    vectors = np.array([np.sin(polar) * np.cos(azimuth), np.sin(polar) * np.sin(azimuth), np.cos(polar)])
+    if state.n <= _SMALL and channels:
+        state, channels = density_matrix(state, channels), []
+    return with_source(state, channels, lambda source: source.husimi(vectors.reshape(3, -1))).reshape(polar.shape)

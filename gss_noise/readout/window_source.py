@@ -1,0 +1,244 @@
+"""Shots and outcome distributions of a state held on a window of Jy levels."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from .._checks import AXES, Array, Axis
+from ..channels.angles import AngleDistribution
+from ..channels.cloud import Cloud
+from ..channels.shots import Directions, Outcomes, Shots, ShotSource, groups, merged
+from ..errors import TooLargeError
+from ..states.base import PureState, State
+from ..states.window import Window
+from .coherent_source import CoherentSource
+from .husimi_grid import HusimiGrid
+from .table import TurnTable
+from .turning import DenseTurner, radius, term_count, turned
+
+# Windows up to these sizes are turned densely: for each shot, for a distribution, and folded with their dephasing.
+_DENSE_FOR_SHOTS = 513
+_DENSE_FOR_DISTRIBUTIONS = 2100
+_LARGEST_FOLD = 1300
+# Levels times rank above which a table costs more than turning each shot.
+_LARGEST_TABLE_BASIS = 30_000
+_ENTRIES_AT_ONCE = 500_000
+# Levels times terms of a Chebyshev series: up to the first it beats the sum of coherent states, at the second we stop.
+_CHEAP_SERIES = 2e7
+_LONGEST_SERIES = 1e10
+
+
+class WindowSource(ShotSource):
+    """Exact where the window stays narrow. Elsewhere it hands over to ``fallback``, or if there is none, goes on."""
+
+    def __init__(self, n: int, window: Callable[[], Window], fallback: ShotSource | None = None) -> None:
+        self.n, self._find_window, self.fallback = n, window, fallback
+        self._turners: dict[int, DenseTurner] = {}
+
+    @cached_property
+    def window(self) -> Window:
+        return self._find_window()
+
+    @property
+    def most_particles(self) -> int:
+        return self.n
+
+    def spectrum(self) -> tuple[Window, float] | None:
+        return (self.window, 0.0) if self.window.two_j == self.n else None
+
+    def bandwidth(self, axis: Axis) -> float:
+        return self.window.size if axis == AXES["y"] else self.n
+
+    def dephased_about_y(self, angles: AngleDistribution, general: ShotSource) -> ShotSource:
+        if not self._is_narrow(_LARGEST_FOLD):
+            return general
+
+        def folded() -> Window:
+            window = self.window.trimmed(1e-30)
+            matrix = window.factors @ window.factors.conj().T * angles.coherence(window.size)
+            return Window.of_matrix(window.two_j, window.start, matrix)
+
+        return WindowSource(self.n, folded, general if self.fallback is not None else None)
+
+    def _is_narrow(self, levels: int) -> bool:
+        return self.window.size <= levels
+
+    # Shots
+
+    @cached_property
+    def _sampled(self) -> Window:
+        """The window without the levels and components that are too rare to show in a total variation of 1e-6."""
+        window = self.window.trimmed(1e-11)
+        shares = (np.abs(window.factors) ** 2).sum(axis=0)
+        order = np.argsort(shares)
+        return Window(window.two_j, window.start, window.factors[:, order[np.cumsum(shares[order]) > 1e-6]])
+
+    @cached_property
+    def _tables(self) -> tuple[TurnTable, TurnTable] | None:
+        """For positive and for negative phases; the same object if the state is its own mirror image."""
+        if not self._is_narrow(_LARGEST_TABLE_BASIS):
+            return None
+        window = self._sampled.real_part()
+        if window.rank > 2 and min(window.two_j + 1, window.size + 200) * window.rank > _LARGEST_TABLE_BASIS:
+            return None
+        mirror, table = window.mirrored(), TurnTable(window)
+        overlap, purity = (np.sum((window.factors.T @ other.factors) ** 2) for other in (mirror, window))
+        return table, table if mirror.start == window.start and purity - overlap < 1e-14 else TurnTable(mirror)
+
+    def draw(self, directions: Directions, rng: np.random.Generator) -> Shots:
+        if directions.azimuth is None and self._tables is not None:
+            mu = self._draw_from_tables(self._tables, directions.theta, rng)
+            missing = np.flatnonzero(np.isnan(mu))
+            if self.fallback is None and len(missing):
+                mu[missing] = self._draw_densely(directions[missing], rng)
+        else:
+            mu = self._draw_densely(directions, rng)
+        missing = np.flatnonzero(np.isnan(mu))
+        if self.fallback is None or not len(missing):
+            return Shots(mu, self.n)
+        rest = self.fallback.draw(directions[missing], rng)
+        mu[missing] = rest.mu
+        return Shots(mu, self.n, rest.asymptotic)
+
+    @staticmethod
+    def _draw_from_tables(tables: tuple[TurnTable, TurnTable], theta: Array, rng: np.random.Generator) -> Array:
+        theta, sign = _within_quarter_turn(theta)
+        if tables[0] is tables[1]:
+            return tables[0].draw(np.abs(theta), rng) * np.copysign(1, theta) * sign
+        mu, negative = np.empty(len(theta)), theta < 0
+        mu[~negative] = tables[0].draw(theta[~negative], rng)
+        mu[negative] = -tables[1].draw(-theta[negative], rng)
+        return mu * sign
+
+    def _draw_densely(self, directions: Directions, rng: np.random.Generator) -> Array:
+        mu = np.full(len(directions), np.nan)
+        if self.fallback is not None and not self._is_narrow(2 * _DENSE_FOR_SHOTS):
+            return mu
+        window = self._sampled
+        theta, sign = _within_quarter_turn(directions.theta)
+        x = np.abs(theta) * radius(window)
+        margins = np.minimum(32 * np.ceil((x + 6 * np.cbrt(x) + 4) / 32), window.two_j).astype(np.int64)
+        if self.fallback is None or window.two_j < _DENSE_FOR_SHOTS:
+            margins[window.size + 2 * margins > min(window.two_j, _DENSE_FOR_SHOTS)] = window.two_j
+        else:
+            margins[window.size + 2 * margins > _DENSE_FOR_SHOTS] = -1
+        shares = (np.abs(window.factors) ** 2).sum(axis=0)
+        for margin, where in groups(margins):
+            if margin < 0:
+                continue
+            if margin not in self._turners:
+                self._turners[margin] = DenseTurner(window.padded(margin))
+            turner = self._turners[margin]
+            for part in np.array_split(where, 1 + len(where) * turner.window.size // _ENTRIES_AT_ONCE):
+                azimuth = None if directions.azimuth is None else directions.azimuth[part]
+                columns = rng.choice(window.rank, len(part), p=shares / shares.sum())
+                cumulative = np.cumsum(turner.probabilities(theta[part], azimuth, columns), axis=0)
+                mu[part] = turner.window.levels[(cumulative < cumulative[-1] * rng.random(len(part))).sum(axis=0)]
+        return mu * sign
+
+    # Distributions
+
+    def distribution(self, directions: Directions, weights: Array) -> list[Outcomes]:
+        try:
+            return [self._summed(directions, weights)]
+        except TooLargeError:
+            if self.fallback is None or isinstance(self.fallback, Cloud):
+                raise
+            return self.fallback.distribution(directions, weights)
+
+    def _summed(self, directions: Directions, weights: Array) -> Outcomes:
+        theta, sign = _within_quarter_turn(directions.theta)
+        signs = np.broadcast_to(sign, theta.shape)
+        if len(theta) > 1 and self._is_narrow(_DENSE_FOR_DISTRIBUTIONS):
+            margin = min(term_count(np.abs(theta).max() * radius(self.window), 16), self.n)
+            if min(self.window.size + 2 * margin, self.window.two_j) <= _DENSE_FOR_DISTRIBUTIONS:
+                return self._summed_densely(Directions(theta, directions.azimuth), signs, weights, margin)
+        total = Outcomes(np.empty(0), np.empty(0), self.n)
+        for i in range(len(theta)):
+            window = self._along(theta[i], 0.0 if directions.azimuth is None else directions.azimuth[i], len(theta))
+            total = merged([total, Outcomes(signs[i] * window.levels, weights[i] * window.populations, self.n)])
+        return total
+
+    def _summed_densely(self, directions: Directions, signs: Array, weights: Array, margin: int) -> Outcomes:
+        turner = DenseTurner(self.window.padded(margin))
+        levels, rank = turner.window.levels, self.window.rank
+        pairs = len(directions) * rank
+        if pairs * len(levels) ** 2 > 30 * _LONGEST_SERIES:
+            raise self._too_wide()
+        totals = np.zeros((len(levels), 2))
+        by_sign = np.array([weights * (signs > 0), weights * (signs < 0)]).T
+        for part in np.array_split(np.arange(pairs), 1 + pairs * len(levels) // _ENTRIES_AT_ONCE):
+            chosen = directions[part // rank]
+            totals += turner.probabilities(chosen.theta, chosen.azimuth, part % rank) @ by_sign[part // rank]
+        return merged([Outcomes(levels, totals[:, 0], self.n), Outcomes(-levels, totals[:, 1], self.n)])
+
+    def _series_cost(self, theta: float) -> float:
+        window = self.window
+        x = abs(theta) * radius(window)
+        arc = min(2.0, 40 * (np.linalg.norm(window.padded(1).generated()) / radius(window)) ** 2)
+        return (1.4 * x + 20) * ((min(window.size + arc * x / 2 + 500, window.two_j)) * window.rank + 1500)
+
+    def _along(self, theta: float, azimuth: float, repeats: int) -> Window:
+        if repeats * self._series_cost(theta) > _LONGEST_SERIES:
+            raise self._too_wide()
+        window = self.window
+        if azimuth:
+            window = Window(window.two_j, window.start, window.factors * np.exp(-1j * azimuth * window.levels)[:, None])
+        return turned(window, theta)
+
+    def _too_wide(self) -> TooLargeError:
+        return TooLargeError(
+            f"the outcomes of {self.n} particles spread too widely at this phase and noise to sum exactly; "
+            "`moments`, `phase_variance` and `simulate` work at any size"
+        )
+
+    @cached_property
+    def _husimi(self) -> HusimiGrid:
+        return HusimiGrid(self.window)
+
+    def husimi(self, vectors: Array) -> Array:
+        return self._husimi(vectors)
+
+
+class PreparedSource(WindowSource):
+    """One of the package's squeezed states, which exist at any size and have an asymptotic form."""
+
+    def __init__(self, state: PureState) -> None:
+        super().__init__(state.n, state.window, Cloud(state.moments()))
+        self.state = state
+
+    def prepared(self) -> State:
+        return self.state
+
+    def resized(self, n: Array | int) -> ShotSource:
+        return PreparedSource(self.state.resized(int(n))) if n else CoherentSource(0)
+
+    def _is_narrow(self, levels: int) -> bool:
+        # The moments tell a hopeless case before its window is built.
+        if 12 * math.sqrt(self.state.moments().cov[1, 1]) > levels:
+            return False
+        try:
+            return super()._is_narrow(levels)
+        except TooLargeError:
+            return False
+
+    def _along(self, theta: float, azimuth: float, repeats: int) -> Window:
+        circle = self.state.circle()
+        if circle is not None and theta and repeats <= 200 and self._series_cost(theta) > _CHEAP_SERIES:
+            try:
+                return circle.along(theta, azimuth)
+            except TooLargeError:
+                pass
+        return super()._along(theta, azimuth, repeats)
+
+
+def _within_quarter_turn(theta: Array) -> tuple[Array, Array | float]:
+    """Half a turn only negates the outcome, so phases in [-pi/2, pi/2] and a sign cover all."""
+    if not len(theta) or (theta.min() >= -np.pi / 2 and theta.max() <= np.pi / 2):
+        return theta, 1.0
+    turns = np.rint(theta / np.pi)
+    return theta - np.pi * turns, 1 - 2 * (turns % 2)
