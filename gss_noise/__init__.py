@@ -1,0 +1,89 @@
+"""Phase estimation with Gaussian spin-squeezed states under noise.
+
+After L. Pezzè and A. Smerzi, PRX Quantum 2, 040301 (2021). QuTiP and Matplotlib load when first needed.
+"""
+
+from ._version import __version__
+from .channels.apply import density_matrix, moments
+from .channels.base import Channel, Lindblad
+from .channels.dephasing import CollectiveDephasing
+from .channels.depolarization import Depolarization
+from .channels.detection import DetectionNoise
+from .channels.local_dephasing import LocalDephasing
+from .channels.loss import ParticleLoss
+from .channels.number_fluctuation import NumberFluctuation
+from .channels.shots import Directions, Outcomes, Shots, ShotSource, WrappedSource
+from .channels.spaces import Space
+from .errors import InputError, TooLargeError, UnsupportedError, ValidityWarning
+from .protocol.cascade import Cascade, Step
+from .protocol.fallback import critical_step, multi_copy_fallback, smallest_squeezing
+from .protocol.ladder import Ladder, best_ladder
+from .protocol.prediction import Prediction, predict
+from .protocol.standard import standard_cascade
+from .protocol.tracker import PhaseTracker
+from .readout.distribution import EstimatorStatistics, estimator_statistics, outcome_distribution
+from .readout.echo import echo_phase_variance
+from .readout.fisher import fisher_information, quantum_fisher_information
+from .readout.husimi import husimi
+from .readout.propagation import phase_variance
+from .simulation.result import Simulation
+from .simulation.run import simulate
+from .states.align import align
+from .states.coherent import CoherentState
+from .states.convert import from_qutip
+from .states.density import DensityMatrix
+from .states.gaussian import GaussianState
+from .states.moments import SpinMoments
+from .states.twisted import TwistedState
+
+__all__ = [
+    "Cascade",
+    "Channel",
+    "CoherentState",
+    "CollectiveDephasing",
+    "DensityMatrix",
+    "Depolarization",
+    "DetectionNoise",
+    "Directions",
+    "EstimatorStatistics",
+    "GaussianState",
+    "InputError",
+    "Ladder",
+    "Lindblad",
+    "LocalDephasing",
+    "NumberFluctuation",
+    "Outcomes",
+    "ParticleLoss",
+    "PhaseTracker",
+    "Prediction",
+    "ShotSource",
+    "Shots",
+    "Simulation",
+    "Space",
+    "SpinMoments",
+    "Step",
+    "TooLargeError",
+    "TwistedState",
+    "UnsupportedError",
+    "ValidityWarning",
+    "WrappedSource",
+    "__version__",
+    "align",
+    "best_ladder",
+    "critical_step",
+    "density_matrix",
+    "echo_phase_variance",
+    "estimator_statistics",
+    "fisher_information",
+    "from_qutip",
+    "husimi",
+    "moments",
+    "multi_copy_fallback",
+    "outcome_distribution",
+    "phase_variance",
+    "predict",
+    "quantum_fisher_information",
+    "simulate",
+    "smallest_squeezing",
+    "standard_cascade",
+]

@@ -1,0 +1,1 @@
+"""The best cascade for a budget, and the yardsticks to hold it against."""

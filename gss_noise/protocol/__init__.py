@@ -1,0 +1,1 @@
+"""Cascades, their estimators and their predicted error."""

@@ -1,0 +1,106 @@
+"""Estimators: how the outcomes of a step update the estimate, and what that does to the error.
+
+The forecasts take arrays as well as numbers, so the planner optimizes the very recursion that `predict` reports.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy
+
+from .._checks import Array
+from . import rejection
+from .signal import Signal
+
+# The variance of a guess.
+IGNORANCE = math.pi**2 / 3
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """The error after a step."""
+
+    # By error propagation.
+    variance: Any
+    # Mean square error from outliers that were not rejected.
+    failure: Any = 0.0
+    # Mean square error from runs that settled on the opposite side of the circle.
+    lost: Any = 0.0
+    # The weight of this step's estimate, and the share of the previous mean square error that survives it.
+    gain: Any = 1.0
+    carry: Any = 0.0
+
+    @property
+    def mean_square_error(self) -> Any:
+        return self.variance + self.failure + self.lost
+
+
+class Estimator:
+    """The paper's: average the copies, and add arcsin(mu/<Jx>) to the estimate."""
+
+    rejects_outliers = False
+    # Whether earlier steps still count after a later one, so that repeating a step helps.
+    accumulates = False
+
+    def combine(self, sines: Array, signal: Signal, prior_variance: float | None) -> Array:
+        """One value from each row of copies, in units of the fringe's amplitude."""
+        return sines.mean(axis=1)
+
+    def step_variance_needed(self, before: Any, after: Any) -> Any:
+        """The variance that a step's own estimate may have, to take the error from ``before`` to ``after``."""
+        return 1 / (1 / after - 1 / before) if self.accumulates else after + 0 * before
+
+    def forecast(self, before: Forecast, signal: Signal, copies: Any) -> Forecast:
+        copies_used, failure = self._after_rejection(before.variance, signal, copies)
+        own = (signal.floor + signal.bend * before.variance) / copies_used
+        gain = before.variance / (before.variance + own) if self.accumulates else 1.0
+        carry = (1 - gain) ** 2 + gain**2 * signal.bend / copies_used
+        return Forecast(
+            variance=np.minimum(gain * own, IGNORANCE),
+            failure=np.minimum(carry * before.failure + gain**2 * failure, IGNORANCE),
+            # Half a turn away the feedback repels, doubling the distance, so each step frees half of those runs.
+            lost=before.lost / (1 + gain),
+            gain=gain,
+            carry=carry,
+        )
+
+    def forecast_quadratures(self, sine: Signal, sine_copies: Any, cosine: Signal, cosine_copies: Any) -> Forecast:
+        """The error of atan2(sine, cosine), averaged over the circle."""
+        variance = flips = 0.0
+        for signal, copies in ((sine, sine_copies), (cosine, cosine_copies)):
+            kept = copies * (1 - signal.outliers) if self.rejects_outliers else copies
+            variance = variance + (3 * signal.floor + signal.bend) / (8 * kept)
+            spoilt = np.ceil(copies / 2) if self.rejects_outliers else np.floor(copies / 2) + 1
+            outvoted = scipy.special.betainc(spoilt, copies - spoilt + 1, signal.outliers)
+            flips = flips + 0.05 * np.exp(-copies * signal.steadiness) + 0.15 * outvoted
+        return Forecast(np.minimum(variance, IGNORANCE), lost=math.pi**2 * flips)
+
+    def _after_rejection(self, prior_variance: Any, signal: Signal, copies: Any) -> tuple[Any, Any]:
+        return copies, 0.0
+
+
+class Weighted(Estimator):
+    """Weigh each step against the running estimate by inverse variance."""
+
+    accumulates = True
+
+
+class Robust(Weighted):
+    """Reject the outliers among a step's copies by likelihood, then weigh the step as `Weighted` does."""
+
+    rejects_outliers = True
+
+    def combine(self, sines: Array, signal: Signal, prior_variance: float | None) -> Array:
+        return rejection.mean_of_inliers(sines, signal, prior_variance)
+
+    def _after_rejection(self, prior_variance: Any, signal: Signal, copies: Any) -> tuple[Any, Any]:
+        if not signal.outliers:
+            return copies, 0.0
+        return rejection.copies_kept(signal, copies), rejection.failure_variance(prior_variance, signal, copies)
+
+
+ESTIMATORS: dict[str, Estimator] = {"moments": Estimator(), "weighted": Weighted(), "robust": Robust()}

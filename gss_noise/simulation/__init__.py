@@ -1,0 +1,1 @@
+"""Monte Carlo runs of a cascade, with rare events counted."""

@@ -1,0 +1,168 @@
+"""The weighted errors of a simulation, and the statistics drawn from them."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .._checks import Array
+from .._report import Report, Table
+
+# An error bar needs this many trials' worth of contributions, and a variance that no few trials dominate.
+_LEAST_EFFECTIVE_TRIALS = 30
+_MOST_VARIANCE_OF_VARIANCE = 0.2
+_HEAVY_KURTOSIS = 6
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Simulation(Report):
+    """The result of `simulate`.
+
+    Attributes
+    ----------
+    errors : ndarray
+        Estimate minus phase for each trial, in [-pi, pi).
+    weights : ndarray
+        Each trial's share of the probability; they sum to 1. Rare events are oversampled and weigh less, so every
+        average over `errors` must use them.
+    statistics : str
+        ``"exact"`` or ``"gaussian"``.
+    method : str
+        How the trials were sampled.
+    asymptotic_share : float
+        Of the shots drawn one by one, the share that the asymptotic sampler drew.
+    summed_share : float
+        Of all copies, the share that entered through the distribution of their sum.
+    converges : bool
+        As in `Prediction`.
+    """
+
+    errors: Array
+    weights: Array
+    total_particles: int
+    statistics: str
+    method: str
+    asymptotic_share: float
+    summed_share: float
+    converges: bool
+    _remarks: tuple[str, ...] = field(default=())
+    # The number of trials in each stratum, in the order of `errors`.
+    _strata: tuple[int, ...] = field(default=())
+    # The prediction, where it can be trusted. It counts tails that a sample may have missed.
+    _predicted: float = 0.0
+
+    @property
+    def trials(self) -> int:
+        return len(self.errors)
+
+    @cached_property
+    def _mean_square(self) -> tuple[float, float]:
+        return self._mean_and_error(self.errors**2)
+
+    @property
+    def rmse(self) -> float:
+        """Root-mean-square error in radians."""
+        return math.sqrt(self._mean_square[0])
+
+    @property
+    def rmse_error(self) -> float:
+        """The standard error of `rmse`. See `error_bar_reliable`."""
+        return self._mean_square[1] / (2 * self.rmse) if self.rmse else 0.0
+
+    @property
+    def scaled_rmse(self) -> float:
+        """`rmse` times `total_particles`."""
+        return self.rmse * self.total_particles
+
+    @property
+    def bias(self) -> float:
+        return self._mean_and_error(self.errors)[0]
+
+    @property
+    def bias_error(self) -> float:
+        return self._mean_and_error(self.errors)[1]
+
+    @cached_property
+    def kurtosis(self) -> float:
+        """The fourth central moment over the squared variance: 3 for a Gaussian, and given as 1 if nothing varies."""
+        squares = (self.errors - self.bias) ** 2
+        variance = float(np.sum(self.weights * squares))
+        return float(np.sum(self.weights * (squares / variance) ** 2)) if variance else 1.0
+
+    @cached_property
+    def error_bar_reliable(self) -> bool:
+        """False if few trials carry the mean square error, or if heavy tails leave it well short of the prediction."""
+        if not self.rmse:
+            return self.trials >= _LEAST_EFFECTIVE_TRIALS
+        if self.kurtosis > _HEAVY_KURTOSIS and self._predicted > max(1.02 * self.rmse, self.rmse + 3 * self.rmse_error):
+            return False
+        squares = (self.weights * (self.errors / self.rmse) ** 2) ** 2
+        spread = float(squares.sum())
+        is_shared = np.sum(squares**2) < _MOST_VARIANCE_OF_VARIANCE * spread**2
+        return bool(spread < 1 / _LEAST_EFFECTIVE_TRIALS and is_shared)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        if self.error_bar_reliable:
+            return self._remarks
+        return (
+            *self._remarks,
+            f"The error bar is unreliable: a few trials carry the error (kurtosis {self.kurtosis:.3g}). With heavy "
+            "tails the true rmse is likely larger; use more trials, or the quantiles.",
+        )
+
+    def tail_probability(self, threshold: float | Array) -> Any:
+        """P(|error| >= threshold), for a number or an array."""
+        return self._tail(threshold, 0)
+
+    def tail_probability_error(self, threshold: float | Array) -> Any:
+        """The standard error of `tail_probability`."""
+        return self._tail(threshold, 1)
+
+    def quantile(self, q: float | Array, *, absolute: bool = False) -> Any:
+        """Weighted quantiles of the error, or of its size."""
+        levels = _checks.finite_array("q", q)
+        if ((levels < 0) | (levels > 1)).any():
+            _checks.refuse("q", q, "in [0, 1]")
+        values = np.abs(self.errors) if absolute else self.errors
+        result = np.quantile(values, levels, weights=self.weights, method="inverted_cdf")
+        return result if levels.ndim else float(result)
+
+    def _tail(self, threshold: float | Array, which: int) -> Any:
+        thresholds = _checks.finite_array("threshold", threshold)
+        if (thresholds < 0).any():
+            _checks.refuse("threshold", threshold, "an angle >= 0")
+        sizes = np.abs(self.errors)
+        values = [self._mean_and_error(sizes >= limit)[which] for limit in thresholds.ravel()]
+        return np.reshape(values, thresholds.shape) if thresholds.ndim else values[0]
+
+    def _mean_and_error(self, values: Array) -> tuple[float, float]:
+        """The weighted mean, with the standard error of a stratified sample."""
+        mean = float(np.sum(self.weights * values))
+        parts = np.split(self.weights * (values - mean), np.cumsum(self._strata)[:-1].astype(int))
+        return mean, math.sqrt(sum(len(part) * part.var(ddof=1) for part in parts if len(part) > 1))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The summary, without the arrays."""
+        names = "rmse rmse_error scaled_rmse bias bias_error kurtosis error_bar_reliable converges trials"
+        names += " total_particles statistics method asymptotic_share summed_share notes"
+        return {name: getattr(self, name) for name in names.split()}
+
+    def _table(self) -> Table:
+        facts: list[tuple[str, object]] = [
+            ("total particles", self.total_particles),
+            ("rmse", f"{self.rmse:.6g} +- {self.rmse_error:.2g}"),
+            ("N_T*rmse", f"{self.scaled_rmse:.6g} +- {self.rmse_error * self.total_particles:.2g}"),
+            ("bias", f"{self.bias:.3g} +- {self.bias_error:.2g}"),
+            ("kurtosis", f"{self.kurtosis:.3g}"),
+        ]
+        if self.statistics == "exact":
+            facts += [
+                ("asymptotic shots", f"{self.asymptotic_share:.3%}"),
+                ("summed copies", f"{self.summed_share:.3%}"),
+            ]
+        title = f"Simulation of {self.trials} trials ({self.statistics} shots, {self.method})"
+        return Table(title, facts=facts, notes=self.notes)

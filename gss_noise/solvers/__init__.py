@@ -1,0 +1,1 @@
+"""Comparison with QuTiP's solvers."""
