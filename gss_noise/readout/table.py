@@ -27,6 +27,7 @@ _MAX_LEGS = 128
 _SMALL_MULTIPLET = 1024
 _ENTRIES_AT_ONCE = 250_000
 _GUIDE_CELLS = 128
+_LINEAR_STEPS = 4
 
 
 @functools.lru_cache(maxsize=16)
@@ -80,10 +81,14 @@ class _Leg:
             return self.lowest + np.searchsorted(self.cumulative(needed), keys, side="right") % self.width
         if guide is None:
             return self.lowest + np.searchsorted(full, keys, side="right") % self.width
-        found = guide.take((keys * _GUIDE_CELLS).astype(np.intp))
-        unsure = np.flatnonzero(found < 0)
-        found[unsure] = np.searchsorted(full, keys[unsure], side="right") % self.width
-        return self.lowest + found
+        # The guide gives the first candidate, and the outcome is nearly always within a cache line of it.
+        found = guide.take((keys * _GUIDE_CELLS).astype(np.intp)).astype(np.intp)
+        behind = np.flatnonzero(full.take(found) <= keys)
+        for _ in range(_LINEAR_STEPS):
+            found[behind] += 1
+            behind = behind[full.take(found[behind]) <= keys[behind]]
+        found[behind] = np.searchsorted(full, keys[behind], side="right")
+        return self.lowest + (found - rows * self.width)
 
     def _tables_for(self, shots: int) -> tuple[Array | None, Array | None]:
         """Build each table once the demand has paid for it. The outcomes are the same with or without them."""
@@ -91,11 +96,9 @@ class _Leg:
             self._shots += shots
             if self._full is None and self._shots > self.rows / 2:
                 self._full = self.cumulative(np.arange(self.rows))
-            if self._full is not None and self._guide is None and self._shots > self.rows * _GUIDE_CELLS / 4:
-                edges = np.searchsorted(
-                    self._full, np.arange(self.rows * _GUIDE_CELLS + 1) / _GUIDE_CELLS, side="right"
-                )
-                self._guide = np.where(edges[:-1] == edges[1:], edges[:-1] % self.width, -1).astype(np.int32)
+            if self._full is not None and self._guide is None and self._shots > self.rows * _GUIDE_CELLS / 16:
+                cells = np.ceil(self._full * _GUIDE_CELLS).astype(np.intp)
+                self._guide = np.cumsum(np.bincount(cells), dtype=np.int32)
             return self._full, self._guide
 
 
