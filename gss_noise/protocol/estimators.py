@@ -33,6 +33,10 @@ class Forecast:
     # The weight of this step's estimate, and the share of the previous mean square error that survives it.
     gain: Any = 1.0
     carry: Any = 0.0
+    # The order of what later steps add to `lost`. Too rough for a prediction, it serves to warn and to plan.
+    strayed: Any = 0.0
+    # The chance that every copy of this step was an outlier.
+    wild: Any = 0.0
 
     @property
     def mean_square_error(self) -> Any:
@@ -59,6 +63,9 @@ class Estimator:
         own = (signal.floor + signal.bend * before.variance) / copies_used
         gain = before.variance / (before.variance + own) if self.accumulates else 1.0
         carry = (1 - gain) ** 2 + gain**2 * signal.bend / copies_used
+        # A step sends a run across the circle if it points the wrong way while the phase is near pi/2.
+        exposed = np.exp(-(math.pi**2) / 8 / before.variance) + before.wild / 3
+        crossing = exposed * np.exp(-copies * signal.steadiness)
         return Forecast(
             variance=np.minimum(gain * own, IGNORANCE),
             failure=np.minimum(carry * before.failure + gain**2 * failure, IGNORANCE),
@@ -66,6 +73,8 @@ class Estimator:
             lost=before.lost / (1 + gain),
             gain=gain,
             carry=carry,
+            strayed=before.strayed / (1 + gain) + 0.05 * math.pi**2 * gain * crossing,
+            wild=gain * signal.outliers**copies,
         )
 
     def forecast_quadratures(self, sine: Signal, sine_copies: Any, cosine: Signal, cosine_copies: Any) -> Forecast:

@@ -28,7 +28,7 @@ def divergence(cascade: Cascade, stages: Sequence[Stage]) -> str | None:
     if errors[-1] > max(_STALLED, fair) * best:
         return (
             f"The cascade does not converge under this noise: its last step takes the error from {math.sqrt(best):.3g} "
-            f"to {math.sqrt(errors[-1]):.3g}. `multi_copy_fallback` or `plan` spend the particles better."
+            f"to {math.sqrt(errors[-1]):.3g}. More copies, as in `multi_copy_fallback`, go further."
         )
     growth = (last.step.particles / stages[-2].step.particles) ** 2 / last.step.copies
     if cascade.depth > 1 and last.step.copies == stages[-2].step.copies and not last.estimator.accumulates:
@@ -64,6 +64,8 @@ def doubts(cascade: Cascade, stages: Sequence[Stage]) -> list[str]:
         reasons.append("a depolarized shot is a rare, large outlier, which error propagation treats as extra width")
     if final.failure + final.lost > 3 * _TOLERATED * total:
         reasons.append("much of the error comes from rare failures, whose size is only estimated")
+    if final.strayed > _TOLERATED * total:
+        reasons.append("the early steps are so coarse that a few runs stray to the opposite side of the circle")
     if stages[-1].estimator.rejects_outliers and stages[-1].signal.outliers > _COMMON_OUTLIERS:
         reasons.append("outliers are so common that they can agree by chance more often than is estimated")
     if cascade.opening == "half_angle" and cascade.depth > 0:

@@ -1,0 +1,59 @@
+"""What a laboratory can do."""
+
+import math
+from dataclasses import dataclass
+
+from .. import _checks
+from ..errors import InputError
+
+OPENING_STEPS = 2
+MOST_STEPS = 500
+
+
+@dataclass(frozen=True)
+class Limits:
+    budget: int
+    min_ensemble: int
+    max_ensemble: int
+    min_s2: float
+    max_steps: int
+    max_copies: int
+    equal_ensembles: bool
+
+    @property
+    def max_depth(self) -> int:
+        return self.max_steps - OPENING_STEPS
+
+
+def checked_limits(
+    budget: int,
+    min_ensemble: int | None,
+    max_ensemble: int | None,
+    max_squeezing_db: float | None,
+    max_steps: int | None,
+    max_copies: int | None,
+    equal_ensembles: bool,
+) -> Limits:
+    budget = _checks.whole("budget", budget, OPENING_STEPS)
+    smallest = 1 if min_ensemble is None else _checks.whole("min_ensemble", min_ensemble)
+    largest = _checks.MAX_PARTICLES if max_ensemble is None else _checks.whole("max_ensemble", max_ensemble)
+    if smallest > largest:
+        raise InputError(f"min_ensemble = {smallest} must not be above max_ensemble = {largest}")
+    if OPENING_STEPS * smallest > budget:
+        raise InputError(
+            f"min_ensemble = {smallest} cannot be met with budget = {budget}: the opening takes two ensembles, so "
+            f"min_ensemble must be at most {budget // OPENING_STEPS}"
+        )
+    decibels = math.inf if max_squeezing_db is None else _checks.real("max_squeezing_db", max_squeezing_db, 0)
+    if max_steps is not None and _checks.whole("max_steps", max_steps, 0) < OPENING_STEPS:
+        _checks.refuse("max_steps", max_steps, "at least 2, since the opening reads two quadratures")
+    return Limits(
+        budget,
+        smallest,
+        min(largest, budget),
+        # The margin keeps rounding from showing a step as above the limit.
+        min(1.0, 10 ** (-decibels / 10) * (1 + 1e-12)),
+        MOST_STEPS if max_steps is None else min(int(max_steps), MOST_STEPS),
+        budget if max_copies is None else min(budget, _checks.whole("max_copies", max_copies)),
+        _checks.flag("equal_ensembles", equal_ensembles),
+    )

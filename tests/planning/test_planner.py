@@ -1,0 +1,141 @@
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import gss_noise as gn
+
+GAMMA, E, P = gn.CollectiveDephasing, gn.Depolarization, gn.ParticleLoss
+untrusted_plans_allowed = pytest.mark.filterwarnings("ignore::gss_noise.ValidityWarning")
+
+
+@pytest.mark.parametrize(("estimator", "target"), [("moments", 4.0), ("weighted", 3.75)])
+def test_without_noise(estimator, target):
+    cascade = gn.plan(10**7, estimator=estimator)
+    assert cascade.opening == "quadratures"
+    assert gn.predict(cascade).rmse * 1e7 <= target
+    assert gn.simulate(cascade, trials=600_000, seed=1).rmse * 1e7 <= target
+
+
+@pytest.mark.parametrize(("gamma", "alpha"), [(10, 5.1036), (4, 8.2879), (2.5, 17.699), (2, 36.471)])
+def test_dephasing(gamma, alpha):
+    assert gn.predict(gn.plan(10**8, GAMMA(gamma)), GAMMA(gamma)).rmse * 1e8 <= 1.02 * alpha
+
+
+def test_dephasing_under_exact_shots():
+    cascade = gn.plan(10**8, GAMMA(10))
+    assert gn.simulate(cascade, GAMMA(10), 200_000, seed=1).rmse == pytest.approx(
+        gn.predict(cascade, GAMMA(10)).rmse, rel=0.1
+    )
+
+
+def test_depolarization_with_the_papers_estimator():
+    cascade = gn.plan(10**8, E(1e-6))
+    predicted = gn.predict(cascade, E(1e-6)).rmse
+    assert predicted * 1e4 <= 1.75 * 1e-6**0.25
+    assert gn.simulate(cascade, E(1e-6), 20_000, seed=1).rmse == pytest.approx(predicted, rel=0.05)
+
+
+def test_depolarization_with_the_robust_estimator():
+    cascade = gn.plan(2.2e6, E(1e-4), "robust")
+    run = gn.simulate(cascade, E(1e-4), 40_000, seed=1)
+    assert run.method == "rare events oversampled"
+    assert run.rmse <= 1.75 * 1e-4**0.25 / 2.2e6**0.5 / 20
+    assert run.rmse == pytest.approx(gn.predict(cascade, E(1e-4)).rmse, rel=0.1)
+
+
+@pytest.mark.parametrize(("budget", "reference"), [(10**6, 1.017), (10**8, 1.002)])
+def test_loss(budget, reference):
+    cascade, bound = gn.plan(budget, P(0.01)), (0.01 / 0.99 / budget) ** 0.5
+    assert gn.predict(cascade, P(0.01)).rmse <= (reference + 5e-4) * bound
+    assert gn.simulate(cascade, P(0.01), 100_000, seed=1).rmse <= 1.03 * bound
+
+
+@pytest.mark.parametrize(
+    "noise", [gn.DetectionNoise(3), gn.LocalDephasing(0.01), gn.NumberFluctuation(), GAMMA(30, axis="x")], ids=str
+)
+def test_laboratory_noise_under_exact_shots(noise):
+    cascade = gn.plan(10**4, noise, "weighted")
+    assert gn.simulate(cascade, noise, 10_000, seed=1).rmse == pytest.approx(gn.predict(cascade, noise).rmse, rel=0.1)
+
+
+def powers(low, high):
+    return st.floats(low, high).map(lambda exponent: 10**exponent)
+
+
+budgets = powers(1, 10).map(int)
+estimators = st.sampled_from(["moments", "weighted", "robust"])
+noises = st.lists(
+    st.one_of(
+        st.builds(GAMMA, powers(0, 4), axis=st.sampled_from("xyz")),
+        st.builds(E, powers(-9, -1)),
+        st.builds(P, powers(-6, -0.1)),
+        st.builds(gn.LocalDephasing, powers(-5, -0.5)),
+        st.builds(gn.DetectionNoise, powers(-1, 2)),
+    ),
+    max_size=2,
+)
+limits = st.fixed_dictionaries(
+    {},
+    optional={
+        "min_ensemble": st.integers(1, 5),
+        "max_ensemble": powers(0.7, 7).map(int),
+        "max_squeezing_db": st.sampled_from([0, 3, 12.5]),
+        "max_steps": st.integers(2, 9),
+        "max_copies": st.integers(1, 50),
+        "equal_ensembles": st.booleans(),
+    },
+)
+
+
+@untrusted_plans_allowed
+@given(budgets, noises, estimators, limits)
+def test_a_plan_keeps_to_its_budget_and_limits_and_above_the_bound(budget, noise, estimator, limits):
+    cascade = gn.plan(budget, noise, estimator, **limits)
+    assert cascade.total_particles <= budget
+    assert len(cascade.steps) <= limits.get("max_steps", 500)
+    for step in cascade.steps:
+        assert limits.get("min_ensemble", 1) <= step.n <= limits.get("max_ensemble", budget)
+        assert step.copies <= limits.get("max_copies", budget)
+        assert step.state.squeezing_db <= limits.get("max_squeezing_db", 200)
+        assert step.n == cascade.steps[0].n or not limits.get("equal_ensembles")
+    assert gn.predict(cascade, noise).rmse >= gn.precision_bound(budget, noise)
+
+
+@untrusted_plans_allowed
+@settings(max_examples=15)
+@given(budgets, noises, estimators)
+def test_a_plan_is_no_worse_than_the_standard_cascade_or_its_fallback(budget, noise, estimator):
+    planned = gn.predict(gn.plan(budget, noise, estimator), noise).rmse
+    for depth in (k for k in range(1, 20) if budget >= 4 * 3**k):
+        opening, *squeezed = gn.standard_cascade(budget=budget, depth=depth).steps
+        rival = gn.Cascade([gn.Step(gn.CoherentState(opening.n // 2))] * 2 + squeezed, estimator, "quadratures")
+        assert planned <= gn.predict(rival, noise).rmse
+        assert planned <= gn.predict(gn.multi_copy_fallback(rival, noise, budget), noise).rmse
+
+
+def test_an_untrusted_plan_says_so():
+    with pytest.warns(gn.ValidityWarning, match="Do not trust"):
+        cascade = gn.plan(10**6, E(1e-3), max_copies=1)
+    assert "Do not trust" in repr(cascade)
+    assert gn.simulate(cascade, E(1e-3), seed=1).rmse > 1.1 * gn.predict(cascade, E(1e-3)).rmse
+
+
+def test_a_budget_that_the_limits_leave_unspent_is_noted():
+    assert "spends 4000 of" in repr(gn.plan(10**6, max_ensemble=1000, max_copies=1, max_steps=4))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"budget": 1}, "budget"),
+        ({"budget": 100, "min_ensemble": 51}, "min_ensemble must be at most 50"),
+        ({"budget": 100, "min_ensemble": 9, "max_ensemble": 8}, "min_ensemble = 9.*max_ensemble = 8"),
+        ({"budget": 100, "max_steps": 1}, "max_steps must be at least 2"),
+        ({"budget": 100, "max_copies": 0}, "max_copies"),
+        ({"budget": 100, "max_squeezing_db": -3}, "max_squeezing_db"),
+        ({"budget": 100, "noise": E(1)}, "no mean spin"),
+    ],
+)
+def test_limits_that_cannot_be_met_are_named(arguments, message):
+    with pytest.raises(gn.InputError, match=message):
+        gn.plan(**arguments)
