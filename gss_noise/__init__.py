@@ -15,6 +15,9 @@ from .channels.number_fluctuation import NumberFluctuation
 from .channels.shots import Directions, Outcomes, Shots, ShotSource, WrappedSource
 from .channels.spaces import Space
 from .errors import InputError, TooLargeError, UnsupportedError, ValidityWarning
+from .planning.bounds import precision_bound, standard_quantum_limit
+from .planning.ghz import GhzCascade, ghz_cascade, ghz_visibility
+from .planning.planner import plan
 from .protocol.cascade import Cascade, Step
 from .protocol.fallback import critical_step, multi_copy_fallback, smallest_squeezing
 from .protocol.ladder import Ladder, best_ladder
@@ -28,6 +31,8 @@ from .readout.husimi import husimi
 from .readout.propagation import phase_variance
 from .simulation.result import Simulation
 from .simulation.run import simulate
+from .solvers.comparison import SolverComparison, compare_with_solver
+from .solvers.validation import Validation, validate
 from .states.align import align
 from .states.coherent import CoherentState
 from .states.convert import from_qutip
@@ -47,6 +52,7 @@ __all__ = [
     "Directions",
     "EstimatorStatistics",
     "GaussianState",
+    "GhzCascade",
     "InputError",
     "Ladder",
     "Lindblad",
@@ -59,31 +65,40 @@ __all__ = [
     "ShotSource",
     "Shots",
     "Simulation",
+    "SolverComparison",
     "Space",
     "SpinMoments",
     "Step",
     "TooLargeError",
     "TwistedState",
     "UnsupportedError",
+    "Validation",
     "ValidityWarning",
     "WrappedSource",
     "__version__",
     "align",
     "best_ladder",
+    "compare_with_solver",
     "critical_step",
     "density_matrix",
     "echo_phase_variance",
     "estimator_statistics",
     "fisher_information",
     "from_qutip",
+    "ghz_cascade",
+    "ghz_visibility",
     "husimi",
     "moments",
     "multi_copy_fallback",
     "outcome_distribution",
     "phase_variance",
+    "plan",
+    "precision_bound",
     "predict",
     "quantum_fisher_information",
     "simulate",
     "smallest_squeezing",
     "standard_cascade",
+    "standard_quantum_limit",
+    "validate",
 ]

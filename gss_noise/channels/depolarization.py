@@ -11,6 +11,7 @@ import numpy as np
 import scipy
 
 from .._checks import Array, Axis
+from ..errors import TooLargeError
 from ..states.base import BlockKey
 from ..states.coupling import accumulate
 from ..states.density import DensityMatrix
@@ -20,6 +21,8 @@ from .base import Channel
 from .decay import Decay
 from .shots import Directions, Outcomes, Shots, ShotSource, WrappedSource
 from .spaces import Space
+
+_MOST_JUMPS = 11_000
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,11 @@ class Depolarization(Decay, Channel):
 
     def jump_operators(self, space: Space) -> list[Any]:
         """sqrt(rate/(N + 1)) |m><m'| for all m and m', at each particle number."""
+        if (count := sum(len(targets) * len(sources) for targets, sources in space.sectors())) > _MOST_JUMPS:
+            raise TooLargeError(
+                f"the master equation of {self!r} for {space.n} particles has {count} jump operators, above the limit "
+                f"of {_MOST_JUMPS}; `density_matrix` and `moments` need none"
+            )
         shape = (math.prod(space.dims),) * 2
         return [
             space.operator(scipy.sparse.coo_array(([math.sqrt(self.rate / len(targets))], ([row], [column])), shape))

@@ -100,7 +100,8 @@ class LocalDephasing(Decay, Channel):
         from qutip import piqs
 
         space.require("piqs")
-        liouvillian = piqs.Dicke(space.n, dephasing=2 * self.rate).liouvillian()
+        # piqs works in single precision, so the rate is kept out of it.
+        liouvillian = 2 * self.rate * piqs.Dicke(space.n, dephasing=1).liouvillian()
         pivot, angle = self._turn_from_z
         if not angle:
             return [liouvillian]

@@ -36,8 +36,8 @@ def test_reference_moments(n, s2, noise, expected):
 def test_any_order_agrees_with_qutip_on_the_two_mode_matrix(order):
     state = random_density(5, seed=3)
     mean, cov = spin_moments(gn.density_matrix(state, order).to_qobj(), two_mode_spin(6))
-    np.testing.assert_allclose(gn.moments(state, order).mean, mean, atol=1e-11)
-    np.testing.assert_allclose(gn.moments(state, order).cov, cov, atol=1e-11)
+    np.testing.assert_allclose(gn.moments(state, order).mean, mean, atol=1e-11, rtol=0)
+    np.testing.assert_allclose(gn.moments(state, order).cov, cov, atol=1e-11, rtol=0)
 
 
 chances = st.floats(0, 1)
@@ -62,8 +62,8 @@ def test_density_matrices_are_states_and_have_the_closed_form_moments(n, seed, n
         assert np.abs(matrix - matrix.conj().T).max() < 1e-12
         assert np.linalg.eigvalsh(matrix).min() > -1e-12
     closed, summed = gn.moments(state, noise), gn.moments(rho)
-    np.testing.assert_allclose(closed.mean, summed.mean, atol=1e-10)
-    np.testing.assert_allclose(closed.cov, summed.cov, atol=1e-10)
+    np.testing.assert_allclose(closed.mean, summed.mean, atol=1e-10, rtol=0)
+    np.testing.assert_allclose(closed.cov, summed.cov, atol=1e-10, rtol=0)
     assert (closed.n, closed.n_variance) == pytest.approx((summed.n, summed.n_variance), abs=1e-10)
 
 
@@ -106,8 +106,8 @@ def test_number_fluctuation_of_a_coherent_state_is_two_coherent_modes():
     mean, cov = spin_moments(ket, two_mode_spin(30))
     state, noise = gn.CoherentState(4), gn.NumberFluctuation()
     for route in (gn.moments(state, noise), gn.moments(gn.density_matrix(state, noise))):
-        np.testing.assert_allclose(route.mean, mean, atol=1e-9)
-        np.testing.assert_allclose(route.cov, cov, atol=1e-9)
+        np.testing.assert_allclose(route.mean, mean, atol=1e-9, rtol=0)
+        np.testing.assert_allclose(route.cov, cov, atol=1e-9, rtol=0)
 
 
 @pytest.mark.parametrize(("n", "s2"), [(30, 0.2), (3000, 0.0003)])

@@ -46,7 +46,7 @@ def test_local_dephasing_on_separate_qubits(n, axis):
     jumps = [np.sqrt(0.25) * qutip.expand_operator(pauli, [2] * n, site) for site in range(n)]
     solved = evolved(on_qubits(gaussian_ket(n, 0.3)), jumps, 0.4)
     state, noise = gn.GaussianState(n, 0.3), gn.LocalDephasing.from_rate(0.5, 0.4, axis=axis)
-    np.testing.assert_allclose(gn.moments(state, noise).cov, spin_moments(solved, qubit_spin(n))[1], atol=1e-9)
+    np.testing.assert_allclose(gn.moments(state, noise).cov, spin_moments(solved, qubit_spin(n))[1], atol=1e-9, rtol=0)
     for ours in (
         gn.outcome_distribution(state, noise, 0.7),
         gn.outcome_distribution(gn.density_matrix(state, noise), theta=0.7),
@@ -54,16 +54,18 @@ def test_local_dephasing_on_separate_qubits(n, axis):
         assert largest_gap(as_dict(*ours), readout(solved, qubit_spin(n), 0.7)) < 1e-10
 
 
-def test_local_dephasing_against_piqs_at_40_particles():
+# piqs holds its rates in single precision, so under stronger noise it is right only to 1e-7 of the moments' size.
+@pytest.mark.parametrize(("p", "rtol"), [(0.01, 0), (0.1, 1e-7)])
+def test_local_dephasing_against_piqs_at_40_particles(p, rtol):
     n, state = 40, gn.GaussianState(40, 0.1)
     start = np.zeros((piqs.num_dicke_states(n), 1), dtype=complex)
     start[: n + 1] = gaussian_ket(n, 0.1).full()
     liouvillian = piqs.Dicke(n, dephasing=1.0).liouvillian()
-    solved = qutip.mesolve(liouvillian, qutip.Qobj(start).proj(), [0, 0.1], options=TIGHT).final_state
-    noise = gn.LocalDephasing(1 - np.exp(-0.05))
+    solved = qutip.mesolve(liouvillian, qutip.Qobj(start).proj(), [0, -2 * np.log1p(-p)], options=TIGHT).final_state
+    noise = gn.LocalDephasing(p)
     mean, cov = spin_moments(solved, piqs.jspin(n))
-    np.testing.assert_allclose(gn.moments(state, noise).mean, mean, atol=1e-6)
-    np.testing.assert_allclose(gn.moments(state, noise).cov, cov, atol=1e-6)
+    np.testing.assert_allclose(gn.moments(state, noise).mean, mean, atol=1e-6, rtol=rtol)
+    np.testing.assert_allclose(gn.moments(state, noise).cov, cov, atol=1e-6, rtol=rtol)
     assert qutip.tracedist(gn.density_matrix(state, noise).to_qobj(), solved) < 1e-7
 
 

@@ -44,14 +44,16 @@ def test_ket_and_full_covariance_match_qutip(n, s2):
     state, ket = gn.GaussianState(n, s2), gaussian_ket(n, s2)
     mean, cov = spin_moments(ket, qutip.jmat(n / 2))
     assert abs(state.ket().overlap(ket)) == pytest.approx(1, abs=1e-12)
-    np.testing.assert_allclose(gn.moments(state).mean, mean, atol=1e-11)
-    np.testing.assert_allclose(gn.moments(state).cov, cov, atol=1e-11)
+    np.testing.assert_allclose(gn.moments(state).mean, mean, atol=1e-11, rtol=0)
+    np.testing.assert_allclose(gn.moments(state).cov, cov, atol=1e-11, rtol=0)
 
 
 def test_coherent_state_matches_qutip():
     ket = qutip.spin_coherent(7.5, np.pi / 2, 0)
     assert abs(gn.CoherentState(15).ket().overlap(ket)) == pytest.approx(1, abs=1e-12)
-    np.testing.assert_allclose(gn.moments(gn.CoherentState(15)).cov, spin_moments(ket, qutip.jmat(7.5))[1], atol=1e-12)
+    np.testing.assert_allclose(
+        gn.moments(gn.CoherentState(15)).cov, spin_moments(ket, qutip.jmat(7.5))[1], atol=1e-12, rtol=0
+    )
     assert gn.moments(gn.CoherentState(15)).wineland == pytest.approx(1)
 
 

@@ -13,8 +13,8 @@ def test_closed_forms_and_ket_match_qutip(n, chi_t):
     twisted = (-1j * chi_t * jz**2).expm() * qutip.spin_coherent(n / 2, np.pi / 2, 0)
     ket = (-1j * state.turn * jx).expm() * twisted
     mean, cov = spin_moments(ket, [jx, jy, jz])
-    np.testing.assert_allclose(gn.moments(state).mean, mean, atol=1e-11)
-    np.testing.assert_allclose(gn.moments(state).cov, cov, atol=1e-11)
+    np.testing.assert_allclose(gn.moments(state).mean, mean, atol=1e-11, rtol=0)
+    np.testing.assert_allclose(gn.moments(state).cov, cov, atol=1e-11, rtol=0)
     assert cov[1, 1] <= cov[2, 2] + 1e-12
     assert abs(state.ket().overlap(ket)) == pytest.approx(1, abs=1e-11)
 

@@ -1,0 +1,39 @@
+"""One step of the algorithm as a quantum circuit, gate by gate, on a few qubits.
+
+Nothing here uses collective operators, so agreement with `outcome_distribution` shows that the collective model is
+this circuit.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .._checks import Array
+from ..states.base import PureState
+
+
+def circuit_distribution(
+    state: PureState, unitary: Any, register: Any, estimate: float, lost: int = 0
+) -> tuple[Array, Array]:
+    """The outcomes mu and their probabilities, when each qubit of ``state`` controls ``unitary`` on ``register``.
+
+    Each qubit is then turned back by ``estimate`` about z, turned by pi/2 about x, and measured. The first ``lost``
+    qubits are traced out before the gates.
+    """
+    import qutip
+
+    n = state.n
+    ones = np.array([index.bit_count() for index in range(2**n)])
+    amplitudes = state.amplitudes()[ones] / np.sqrt([math.comb(n, count) for count in ones])
+    ancillas = qutip.Qobj(amplitudes, dims=[[2] * n, [1] * n]).ptrace(list(range(lost, n)))
+    rho, kept = qutip.tensor(ancillas, register.proj()), n - lost
+    dims, register_sites = rho.dims[0], list(range(kept, len(rho.dims[0])))
+    controlled = (qutip.fock_dm(2, 0) & qutip.qeye_like(unitary)) + (qutip.fock_dm(2, 1) & unitary)
+    readout = (-0.25j * np.pi * qutip.sigmax()).expm() * (0.5j * estimate * qutip.sigmaz()).expm()
+    for site in range(kept):
+        for gate, sites in ((controlled, [site, *register_sites]), (readout, [site])):
+            expanded = qutip.expand_operator(gate, dims, sites)
+            rho = expanded * rho * expanded.dag()
+    by_ones = np.bincount(ones[: 2**kept], rho.ptrace(list(range(kept))).diag().real)
+    return np.arange(kept + 1) - kept / 2, by_ones[::-1]
