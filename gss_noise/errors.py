@@ -2,6 +2,11 @@
 
 import inspect
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_collected: ContextVar[list[str] | None] = ContextVar("collected warnings", default=None)
 
 
 class InputError(ValueError):
@@ -22,10 +27,33 @@ class ValidityWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Issue a `ValidityWarning` that points at the caller's line outside the package."""
+    if (collected := _collected.get()) is not None:
+        collected.append(message)
+        return
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_globals.get("__package__", "") and _is_ours(frame.f_globals["__package__"]):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, ValidityWarning, stacklevel=level)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Gather the messages of `warn` instead of issuing them. Unlike ``catch_warnings``, this is safe in threads."""
+    messages: list[str] = []
+    token = _collected.set(messages)
+    try:
+        yield messages
+    finally:
+        _collected.reset(token)
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Put the file or the key at fault before the message of an `InputError`."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{place}: {error}") from None
 
 
 def _is_ours(package: str) -> bool:

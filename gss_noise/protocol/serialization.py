@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import _checks
 from .._checks import Array
-from ..errors import InputError
+from ..errors import InputError, located
 from ..states.base import State
 from ..states.coherent import CoherentState
 from ..states.convert import checked_blocks
@@ -46,7 +46,9 @@ def to_json(cascade: Cascade) -> str:
 def from_json(text: str) -> Cascade:
     try:
         document = json.loads(text, object_pairs_hook=_without_repeats)
-    except (json.JSONDecodeError, RecursionError, TypeError) as error:
+    except InputError:
+        raise
+    except (ValueError, RecursionError, TypeError) as error:
         raise InputError(f"a saved cascade must be JSON, but this is not: {error}") from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise InputError(f'a saved cascade must be a JSON object with "format": "{FORMAT}"')
@@ -58,11 +60,9 @@ def from_json(text: str) -> Cascade:
         _checks.refuse("notes", notes, "a list of strings")
     steps = []
     for index, entry in enumerate(_as_list("steps", document["steps"])):
-        try:
+        with located(f"steps[{index}]"):
             _require_keys("a step", entry, ["state"], ["copies"])
             steps.append(Step(_read_state(entry["state"]), entry.get("copies", 1)))
-        except InputError as error:
-            raise InputError(f"steps[{index}]: {error}") from None
     beta = None if beta is None else _checks.real("beta", beta, 0)
     return Cascade(steps, document["estimator"], document["opening"], notes=tuple(notes), beta=beta)
 

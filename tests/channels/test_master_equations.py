@@ -54,9 +54,9 @@ def test_local_dephasing_on_separate_qubits(n, axis):
         assert largest_gap(as_dict(*ours), readout(solved, qubit_spin(n), 0.7)) < 1e-10
 
 
-# piqs holds its rates in single precision, so under stronger noise it is right only to 1e-7 of the moments' size.
-@pytest.mark.parametrize(("p", "rtol"), [(0.01, 0), (0.1, 1e-7)])
-def test_local_dephasing_against_piqs_at_40_particles(p, rtol):
+# piqs holds its rates in single precision, so under stronger noise it is right only to 1e-7 of N^2/4.
+@pytest.mark.parametrize(("p", "atol"), [(0.01, 1e-6), (0.1, 4e-5)])
+def test_local_dephasing_against_piqs_at_40_particles(p, atol):
     n, state = 40, gn.GaussianState(40, 0.1)
     start = np.zeros((piqs.num_dicke_states(n), 1), dtype=complex)
     start[: n + 1] = gaussian_ket(n, 0.1).full()
@@ -64,8 +64,8 @@ def test_local_dephasing_against_piqs_at_40_particles(p, rtol):
     solved = qutip.mesolve(liouvillian, qutip.Qobj(start).proj(), [0, -2 * np.log1p(-p)], options=TIGHT).final_state
     noise = gn.LocalDephasing(p)
     mean, cov = spin_moments(solved, piqs.jspin(n))
-    np.testing.assert_allclose(gn.moments(state, noise).mean, mean, atol=1e-6, rtol=rtol)
-    np.testing.assert_allclose(gn.moments(state, noise).cov, cov, atol=1e-6, rtol=rtol)
+    np.testing.assert_allclose(gn.moments(state, noise).mean, mean, atol=atol, rtol=0)
+    np.testing.assert_allclose(gn.moments(state, noise).cov, cov, atol=atol, rtol=0)
     assert qutip.tracedist(gn.density_matrix(state, noise).to_qobj(), solved) < 1e-7
 
 

@@ -1,0 +1,133 @@
+"""The figures that a study asks for. They are checked here, before any work starts, and drawn in `plot`."""
+
+import re
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from .. import _checks
+from ..errors import InputError, located
+from .values import folded, normal_name, one_or_more, table, text
+
+# For each sweep, its columns with the values that they take; None for those still to be computed.
+Columns = Mapping[str, Mapping[str, Collection[Any] | None]]
+
+MAX_FIGURES, MAX_PANELS = 50, 16
+FIGURE_FORMATS = ("png", "pdf")
+# A quantity q is drawn as a line from q or predicted_q, and as points from simulated_q or solver_q.
+LINE_PREFIXES, POINT_PREFIXES = ("", "predicted_"), ("simulated_", "solver_")
+_TEXTS = ("title", "xlabel", "ylabel", "line_label")
+_PANEL_KEYS = (
+    "sweep",
+    "x",
+    "y",
+    "color",
+    "by",
+    "where",
+    "particle_power",
+    "guides",
+    "xscale",
+    "yscale",
+    "xlim",
+    "ylim",
+)
+
+
+def read_figures(value: Any, columns: Columns) -> list[dict[str, Any]]:
+    figures: list[dict[str, Any]] = []
+    entries = one_or_more(value)
+    _checks.whole("the number of figures", len(entries), 0, MAX_FIGURES)
+    for number, entry in enumerate(entries, 1):
+        with located(f"figure {number}"):
+            figure = table("figure", entry, ["name", "title", "columns", "panel"])
+            figure["name"] = file_name("name", figure.get("name", f"figure{number}"))
+            if any(other["name"].lower() == figure["name"].lower() for other in figures):
+                _checks.refuse("name", figure["name"], "different from the other figures' names")
+            panels = one_or_more(figure.get("panel", []))
+            _checks.whole("the number of [[figure.panel]] tables", len(panels), 1, MAX_PANELS)
+            figure["title"] = text("title", figure.get("title", ""))
+            figure["columns"] = _checks.whole("columns", figure.get("columns", min(2, len(panels))), 1, 4)
+            figure["panel"] = []
+            for place, panel in enumerate(panels, 1):
+                with located(f"panel {place}"):
+                    figure["panel"].append(read_panel(panel, columns))
+            figures.append(figure)
+    return figures
+
+
+def automatic_name(number: int, sweep: str) -> str:
+    """The file name of the figure that a sweep gets when its study describes none."""
+    plain = re.sub(r"[^A-Za-z0-9]+", "-", sweep).strip("-")[:40]
+    return plain if plain == f"sweep{number}" else f"sweep{number}-{plain}".rstrip("-")
+
+
+def figure_files(study: Mapping[str, Any]) -> list[str]:
+    names = [figure["name"] for figure in study["figure"]]
+    names = names or [automatic_name(number, sweep["name"]) for number, sweep in enumerate(study["sweep"], 1)]
+    return [f"{name}.{suffix}" for name in names for suffix in FIGURE_FORMATS]
+
+
+def file_name(name: str, value: Any) -> str:
+    if not isinstance(value, str) or not re.fullmatch(r"\w[\w -]{0,59}", value):
+        _checks.refuse(name, value, "a plain file name of letters, digits, spaces, - and _; other text goes in title")
+    return value
+
+
+def read_panel(entry: Any, columns: Columns) -> dict[str, Any]:
+    panel = table("panel", entry, [*_PANEL_KEYS, *_TEXTS])
+    names = {name.lower(): name for name in columns}
+    panel["sweep"] = [names[_checks.choice("sweep", name, names)] for name in one_or_more(panel.get("sweep", [*names]))]
+    known = list(dict.fromkeys(column for name in panel["sweep"] for column in columns[name]))
+    quantities = [*known, *(c.removeprefix(p) for c in known for p in (*LINE_PREFIXES, *POINT_PREFIXES))]
+
+    def column(key: str, value: Any, allowed: list[str]) -> str:
+        return _checks.choice(key, normal_name(value), dict.fromkeys(allowed))
+
+    if not {"x", "y"} <= panel.keys():
+        raise InputError('a panel needs x and y, as in x = "total_particles" and y = "rmse"')
+    is_map = "color" in panel
+    for key, allowed in (("x", known), ("y", known if is_map else quantities), ("color", quantities)):
+        if key in panel:
+            panel[key] = column(key, panel[key], allowed)
+    if is_map and (unread := panel.keys() & {"by", "guides", "line_label"}):
+        raise InputError(f"the key {min(unread)!r} has no effect on a heat map; remove it, or remove color")
+    if "by" in panel:
+        panel["by"] = [column("by", name, known) for name in one_or_more(panel["by"])]
+    if "where" in panel:
+        chosen = [columns[name] for name in panel["sweep"]]
+        panel["where"] = {k: _wanted(k, value, chosen) for k, value in table("where", panel["where"], known).items()}
+    if "particle_power" in panel:
+        panel["particle_power"] = _checks.real("particle_power", panel["particle_power"], -2, 2)
+        if "total_particles" not in known:
+            raise InputError("particle_power needs total_particles, which the task 'state' has not; remove it")
+    if "guides" in panel:
+        panel["guides"] = [_guide(guide, known) for guide in one_or_more(panel["guides"])]
+    for key in sorted(panel.keys() & {"xscale", "yscale"}):
+        panel[key] = _checks.choice(key, panel[key], ["linear", "log"])
+    for key in sorted(panel.keys() & {"xlim", "ylim"}):
+        ends = _checks.finite_array(key, panel[key])
+        if ends.shape != (2,) or ends[0] >= ends[1]:
+            _checks.refuse(key, panel[key], "two numbers, the lower one first")
+        panel[key] = ends.tolist()
+    return panel | {key: text(key, panel[key]) for key in _TEXTS if key in panel}
+
+
+def _wanted(key: str, value: Any, sweeps: list[Mapping[str, Collection[Any] | None]]) -> list[Any]:
+    wanted = [entry if isinstance(entry, str | bool) else _checks.real(key, entry) for entry in one_or_more(value)]
+    taken = {folded(entry) for sweep in sweeps for entry in sweep.get(key) or ()}
+    for entry in wanted:
+        if taken and folded(entry) not in taken:
+            _checks.refuse(
+                f"where.{key}", entry, "a value that the sweep takes", _checks.suggestion(entry, map(str, taken))
+            )
+    return wanted
+
+
+def _guide(guide: Any, known: list[str]) -> Any:
+    if not isinstance(guide, Mapping):
+        return _checks.choice("guides", normal_name(guide), known)
+    law = table("guides", guide, ["label", "factor", "power"])
+    return {
+        "label": text("label", law.get("label", "")),
+        "factor": _checks.real("factor", law.get("factor", 1), 0, open_low=True),
+        "power": _checks.real("power", law.get("power", 0), -8, 8),
+    }

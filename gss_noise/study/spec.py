@@ -1,0 +1,132 @@
+"""A study: its sweeps and figures, checked in full before any work starts."""
+
+import json
+from collections import Counter, defaultdict
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from .. import _checks
+from .._report import Report, Table
+from ..errors import InputError, located
+from .bundled import bundled_studies
+from .figure_spec import read_figures
+from .files import FilePath, as_path, load_cascade, read_text
+from .parameters import CHECKS
+from .point import Point, SavedCascade
+from .sweep import Sweep
+from .tasks import OUTPUTS
+from .toml_text import parse
+from .values import MAX_POINTS, one_or_more, require_known, table, text
+
+MAX_STUDY_BYTES = 1_000_000
+MAX_TOTAL_TRIALS = 10**12
+
+
+class Study(Report):
+    """Sweeps and figures, from the same tables that a study file holds.
+
+    Parameters
+    ----------
+    description : dict
+        With the keys ``title``, ``seed``, ``sweep`` and ``figure``. Lists may be NumPy arrays, and a channel that is
+        not swept may be given as itself.
+    folder : path
+        What a relative ``cascade_file`` is counted from.
+    """
+
+    def __init__(self, description: Mapping[str, Any], folder: FilePath = ".") -> None:
+        entries = table("a study", description)
+        for key in sorted(entries.keys() & {"task", "noise", *CHECKS}):
+            raise InputError(f"the key {key!r} belongs to a sweep; put it below a line [[sweep]]")
+        require_known(entries, ["title", "seed", "sweep", "figure"])
+        self.title = text("title", entries.get("title", ""))
+        self.seed = _checks.whole("seed", entries.get("seed", 0), 0, 2**63)
+        self._sweeps = _read_sweeps(entries.get("sweep", []))
+        self._saved: dict[str, SavedCascade] = {}
+        self._points: list[Point] = []
+        columns = {}
+        for sweep in self._sweeps:
+            with located(f"sweep {sweep.name!r}"):
+                for name in sweep.values.get("cascade_file", []):
+                    self._saved[name] = SavedCascade(load_cascade(as_path("folder", folder) / name))
+                points = sweep.points(self.seed, self._saved)
+            self._points += points
+            columns[sweep.name] = _columns(points) | dict.fromkeys(OUTPUTS[sweep.task])
+        if (total := sum(self._trials().values())) > MAX_TOTAL_TRIALS:
+            raise InputError(f"the study has {total:.3g} trials in all, above the limit of {MAX_TOTAL_TRIALS:.0e}")
+        self._figures = read_figures(entries.get("figure", []), columns)
+
+    def __len__(self) -> int:
+        """The number of points."""
+        return len(self._points)
+
+    def resolved(self) -> dict[str, Any]:
+        """The study with its ranges written out, and the saved cascades that it reads."""
+        return {
+            "title": self.title,
+            "seed": self.seed,
+            "sweep": [sweep.entry() for sweep in self._sweeps],
+            "figure": self._figures,
+            "cascades": {name: json.loads(saved.cascade.to_json()) for name, saved in self._saved.items()},
+        }
+
+    def _trials(self) -> Counter[str]:
+        """For each sweep. Points that read one simulation count it once."""
+        totals: Counter[str] = Counter()
+        for point in {(point.sweep, point.seed): point for point in self._points if point.is_random}.values():
+            totals[point.sweep] += point.settings["trials"]
+        return totals
+
+    def _table(self) -> Table:
+        counts, trials = Counter(point.sweep for point in self._points), self._trials()
+        rows = [[sweep.name, sweep.task, counts[sweep.name], trials[sweep.name]] for sweep in self._sweeps]
+        return Table(self.title or "Study", ["sweep", "task", "points", "trials"], rows, [("points", len(self))])
+
+
+def _columns(points: list[Point]) -> dict[str, set[Any]]:
+    values = defaultdict(set)
+    for point in points:
+        for name, value in point.columns().items():
+            values[name].add(value)
+    return dict(values)
+
+
+def _read_sweeps(value: Any) -> list[Sweep]:
+    sweeps: dict[str, Sweep] = {}
+    combinations = 0
+    for number, entry in enumerate(one_or_more(value), 1):
+        with located(f"sweep {number}"):
+            entries = table("sweep", entry)
+            name = text("name", entries.get("name", f"sweep{number}"))
+            if not name.strip() or name.lower() in sweeps:
+                _checks.refuse("name", name, "not empty, and different from the other sweeps' names")
+        with located(f"sweep {name!r}"):
+            for key in sorted(entries.keys() & {"title", "seed"}):
+                raise InputError(f"the key {key!r} belongs to the whole study; move it above the first [[sweep]]")
+            sweeps[name.lower()] = Sweep.read(name, entries)
+            combinations += sweeps[name.lower()].combinations
+            if combinations > MAX_POINTS:
+                raise InputError(f"this brings the study to {combinations} points, above the limit of {MAX_POINTS}")
+    if not sweeps:
+        raise InputError("a study needs at least one [[sweep]]")
+    return list(sweeps.values())
+
+
+def load_study(source: FilePath) -> Study:
+    """Read and check a TOML study file, or the bundled study of that name."""
+    path = study_path(source)
+    content = read_text(path, MAX_STUDY_BYTES)
+    with located(str(source)):
+        return Study(parse(content), path.parent)
+
+
+def study_path(source: FilePath) -> Path:
+    path, bundled = as_path("study", source), bundled_studies()
+    name = str(source).lower()
+    if name in bundled and not path.is_file():
+        return bundled[name]
+    if not path.exists():
+        hint = _checks.suggestion(path.stem, bundled)
+        _checks.refuse("study", str(source), f"a TOML file or a bundled study ({', '.join(bundled)})", hint)
+    return path
