@@ -1,0 +1,55 @@
+"""A sensible figure for a sweep whose study describes none."""
+
+from typing import Any
+
+from ..study.figure_spec import automatic_name
+from ..study.results import Results
+from .labels import describe
+from .selection import grouped
+
+_QUANTITIES = {"cascade": "rmse", "tails": "tail", "state": "phase_error"}
+_MOST_HEAT_MAPS = 5
+_MOST_CURVES = 200
+
+
+def automatic_figures(results: Results) -> list[dict[str, Any]]:
+    figures = []
+    for number, sweep in enumerate(results.study["sweep"], 1):
+        panels = _panels(results.where(sweep=sweep["name"]), _QUANTITIES[sweep["task"]])
+        figures.append(
+            {
+                "name": automatic_name(number, sweep["name"]),
+                "title": results.study["title"],
+                "columns": min(2, len(panels)),
+                "panel": [{"sweep": sweep["name"], **panel} for panel in panels],
+            }
+        )
+    return figures
+
+
+def _panels(part: Results, quantity: str) -> list[dict[str, Any]]:
+    varied = [name for name in part.varied() if name != "method"]
+    values = {name: {row[name] for row in part.rows} - {None} for name in varied}
+    numeric = [name for name in varied if all(type(value) in (int, float) for value in values[name])]
+    numeric.sort(key=lambda name: (name != "scaled_error", -len(values[name])))
+    x = [*numeric, *varied, "sweep"][0]
+    is_size = x in ("budget", "depth") and not {"budget", "depth"} <= set(varied) and quantity == "rmse"
+    curves: dict[str, Any] = {"x": "total_particles" if is_size else x, "y": quantity}
+    if len(grouped(part.rows, others := [name for name in varied if name != x])) > _MOST_CURVES:
+        # Thinning each other parameter to a few of its values keeps the curves apart.
+        kept = max(1, int(_MOST_CURVES ** (1 / len(others))))
+        curves["where"] = {name: sorted(values[name])[:: -(-len(values[name]) // kept)] for name in others}
+    if len(numeric) < 2:
+        return [curves]
+    rest = [name for name in varied if name not in numeric[:2]]
+    maps = [
+        {
+            "x": numeric[0],
+            "y": numeric[1],
+            "color": quantity,
+            "where": {name: rows[0][name] for name in rest if rows[0][name] is not None},
+            "title": describe(rest, rows[0]),
+        }
+        for rows in grouped([row for row in part.rows if None not in (row[numeric[0]], row[numeric[1]])], rest).values()
+    ]
+    return [curves, *maps[:_MOST_HEAT_MAPS]]

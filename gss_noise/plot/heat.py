@@ -1,0 +1,64 @@
+"""Results over two parameters."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._checks import Array
+from ..errors import InputError
+from ..study.results import Results
+from .labels import scale_for, set_label
+from .selection import Selection
+from .style import own_or_new, style
+
+
+def heat_map(results: Results, x: str, y: str, color: str = "rmse", *, ax: Any = None, **options: Any) -> Any:
+    """Draw the quantity ``color`` over ``x`` and ``y``: the simulation if it is complete, else the prediction.
+
+    ``options`` are as for `lines`. Any other parameter that varies must be fixed with ``where``.
+    """
+    selection = Selection.of(results, {"x": x, "y": y, "color": color, **options})
+    panel = selection.panel
+    x, y, color = panel["x"], panel["y"], panel["color"]
+    if others := selection.other_parameters([x, y]):
+        raise InputError(f"a heat map of {x} and {y} needs one value of {others[0]}; choose it with where")
+    columns = [name for name in (selection.point_column(color), selection.line_column(color)) if name]
+    cells = {
+        name: {(r[x], r[y]): selection.value(r, name) for r in selection.rows if None not in (r[name], r[y])}
+        for name in columns
+    }
+    with style():
+        ax = own_or_new(ax)
+        if any(cells.values()):
+            _draw(ax, panel, *max(cells.items(), key=lambda item: len(item[1])))
+        else:
+            ax.text(0.5, 0.5, "no results", ha="center", transform=ax.transAxes)
+        set_label(ax.set_xlabel, x, panel.get("xlabel"))
+        set_label(ax.set_ylabel, y, panel.get("ylabel"))
+        ax.set_title(panel.get("title", ""), parse_math=False)
+    return ax
+
+
+def _draw(ax: Any, panel: dict[str, Any], column: str, cells: dict[tuple[Any, Any], float]) -> None:
+    xs, ys = (sorted(set(values)) for values in zip(*cells, strict=True))
+    grid = np.array([[cells.get((x, y), np.nan) for x in xs] for y in ys], dtype=float)
+    edges = [_edges(ax, axis, values, panel.get(f"{axis}scale")) for axis, values in (("x", xs), ("y", ys))]
+    mesh = ax.pcolormesh(*edges, grid, norm=scale_for(list(cells.values())), rasterized=True)
+    bar = ax.figure.colorbar(mesh, ax=ax)
+    set_label(bar.set_label, column, None, panel.get("particle_power", 0))
+    if "_" in column and (source := column.split("_")[0]) in ("predicted", "simulated", "solver"):
+        bar.set_label(f"{source} {bar.ax.get_ylabel()}")
+    ax.set(**{key: panel[key] for key in ("xlim", "ylim") if key in panel})
+
+
+def _edges(ax: Any, axis: str, values: Sequence[Any], scale: str | None) -> Array:
+    if isinstance(values[0], str | bool) or len(values) == 1:
+        getattr(ax, f"set_{axis}ticks")(range(len(values)), [str(value) for value in values], parse_math=False)
+        return np.arange(len(values) + 1) - 0.5
+    is_log = (scale or scale_for(values)) == "log" and values[0] > 0
+    ax.set(**{f"{axis}scale": "log" if is_log else "linear"})
+    centres = np.log(np.array(values, dtype=float)) if is_log else np.array(values, dtype=float)
+    padded = np.pad(centres, 1, mode="reflect", reflect_type="odd")
+    middles = (padded[1:] + padded[:-1]) / 2
+    return np.exp(middles) if is_log else middles

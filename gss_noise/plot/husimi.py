@@ -1,0 +1,115 @@
+"""Pictures of the Husimi function."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .._checks import AXES, Array, Axis
+from ..channels.apply import moments
+from ..channels.base import Noise, Timing, as_channels
+from ..readout.husimi import husimi
+from ..states.coherent import CoherentState
+from ..states.convert import as_state
+from ..states.operators import rotate_vectors
+from .style import own_or_new, style
+
+# Pixels across a sphere: more for a large ensemble, whose state is thin.
+_PIXELS = (240, 700)
+_FLAT_PIXELS = 160
+_VIEW = (0.35, 0.35)
+Turns = Sequence[tuple[Axis, float]]
+
+
+def husimi_sphere(state: Any, noise: Noise = None, *, ax: Any = None, view: tuple[float, float] = _VIEW) -> Any:
+    """The Husimi function on the sphere, seen from the latitude and the azimuth in ``view``."""
+    angles = _checks.finite_array("view", view)
+    if angles.shape != (2,):
+        _checks.refuse("view", view, "a latitude and an azimuth, in radians")
+    with style():
+        return _sphere(own_or_new(ax, (3.4, 3.4)), state, noise, (), *angles)
+
+
+def husimi_flat(state: Any, noise: Noise = None, *, ax: Any = None) -> Any:
+    """The Husimi function over azimuth and latitude, each zoomed to the state's own extent."""
+    spin = moments(state, [channel for channel in as_channels(noise) if channel.timing is not Timing.DETECTION])
+    x, y, z = spin.mean
+    centre, latitude = math.atan2(y, x), math.atan2(z, math.hypot(x, y))
+    east = np.array([-math.sin(centre), math.cos(centre), 0])
+    north = np.array(
+        [-math.sin(latitude) * math.cos(centre), -math.sin(latitude) * math.sin(centre), math.cos(latitude)]
+    )
+    length = max(math.hypot(x, y, z), 1e-9)
+    # The Husimi function is wider than the state by one coherent state.
+    across, along = (3.5 * math.sqrt(d @ spin.cov @ d + max(spin.n, 1) / 4) / length for d in (east, north))
+    latitudes = np.linspace(max(latitude - along, -math.pi / 2), min(latitude + along, math.pi / 2), _FLAT_PIXELS)
+    # Meridians draw together towards the poles, where the same width spans more azimuth.
+    azimuths = centre + min(across * (1 + min(along, 1)), math.pi) * np.linspace(-1, 1, _FLAT_PIXELS)
+    q = husimi(state, noise, polar=math.pi / 2 - latitudes[:, None], azimuth=azimuths)
+    with style():
+        ax = own_or_new(ax)
+        image = ax.imshow(q, origin="lower", aspect="auto", vmin=0, extent=(*azimuths[[0, -1]], *latitudes[[0, -1]]))
+        ax.figure.colorbar(image, ax=ax, label="Husimi density $Q$ (1/sr)")
+        ax.set(xlabel="azimuth, towards $y$ (rad)", ylabel="latitude, towards $z$ (rad)")
+    return ax
+
+
+def husimi_stages(state: Any, noise: Noise = None, *, theta: float = 0.8, estimate: float = 0.6, ax: Any = None) -> Any:
+    """One step in five spheres: coherent, squeezed and noisy, after the phase, after the feedback, and at the readout.
+
+    ``ax`` is a sequence of five axes, and such a sequence is returned.
+    """
+    theta, estimate = _checks.real("theta", theta), _checks.real("estimate", estimate)
+    phase, feedback, readout = (AXES["z"], theta), (AXES["z"], -estimate), (AXES["x"], math.pi / 2)
+    stages: dict[str, tuple[Any, Noise, Turns]] = {
+        "coherent": (CoherentState(round(as_state(state).n)), None, ()),
+        "squeezed, with noise" if as_channels(noise) else "squeezed": (state, noise, ()),
+        r"phase $\theta$": (state, noise, [phase]),
+        r"feedback $-\theta_\mathrm{est}$": (state, noise, [phase, feedback]),
+        r"readout $R_x(\pi/2)$": (state, noise, [phase, feedback, readout]),
+    }
+    with style():
+        if ax is None:
+            import matplotlib.pyplot as plt
+
+            ax = plt.subplots(1, len(stages), figsize=(6.8, 1.65))[1]
+        if np.shape(ax) != (len(stages),):
+            _checks.refuse("ax", ax, f"a sequence of {len(stages)} axes")
+        for axes, (title, stage) in zip(ax, stages.items(), strict=True):
+            _sphere(axes, *stage, *_VIEW).set_title(title, loc="center")
+    return ax
+
+
+def _sphere(ax: Any, state: Any, noise: Noise, turns: Turns, latitude: float, azimuth: float) -> Any:
+    right = np.array([-math.sin(azimuth), math.cos(azimuth), 0])
+    toward = np.array(
+        [math.cos(latitude) * math.cos(azimuth), math.cos(latitude) * math.sin(azimuth), math.sin(latitude)]
+    )
+    frame = np.array([right, np.cross(toward, right), toward])
+    u, v = np.meshgrid(*[np.linspace(-1, 1, int(np.clip(4 * math.sqrt(as_state(state).n), *_PIXELS)))] * 2)
+    inside = u**2 + v**2 < 1
+    vectors = frame.T @ np.array([u[inside], v[inside], np.sqrt(1 - u[inside] ** 2 - v[inside] ** 2)])
+    for axis, angle in reversed(turns):
+        vectors = rotate_vectors(vectors, axis, -angle)
+    q = np.full(u.shape, np.nan)
+    x, y, z = vectors
+    q[inside] = husimi(state, noise, polar=np.arctan2(np.hypot(x, y), z), azimuth=np.arctan2(y, x))
+    ax.imshow(q, origin="lower", extent=(-1, 1, -1, 1), vmin=0)
+    _graticule(ax, frame)
+    ax.set(xlim=(-1.2, 1.2), ylim=(-1.05, 1.2))
+    ax.set_axis_off()
+    return ax
+
+
+def _graticule(ax: Any, frame: Array) -> None:
+    angles = np.linspace(0, 2 * np.pi, 200)
+    for place, name in enumerate("xyz"):
+        u, v, depth = frame @ np.insert([np.cos(angles), np.sin(angles)], place, 0, axis=0)
+        ax.plot(np.where(depth >= 0, u, np.nan), v, color="white", linewidth=0.3, alpha=0.6)
+        u, v, depth = frame[:, place]
+        if depth > 0.6:
+            ax.annotate(f"${name}$", (u, v), (-9, -9), textcoords="offset points", color="white")
+        elif depth > -0.5:
+            ax.text(*(1.11 * np.array([u, v]) / math.hypot(u, v)), f"${name}$", ha="center", va="center")

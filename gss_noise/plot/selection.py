@@ -1,0 +1,71 @@
+"""The rows and columns that a panel draws."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from .. import _checks
+from ..study.figure_spec import LINE_PREFIXES, POINT_PREFIXES, read_panel
+from ..study.results import Results
+from ..study.tasks import OUTPUTS
+
+Row = Mapping[str, Any]
+
+# These say how a point was computed, and not which curve it lies on.
+_INCIDENTAL = ("sweep", "task", "method", "trials", "bin_width")
+# Together with the total number of particles these are one axis.
+_SIZES = ("budget", "depth")
+
+
+@dataclass(frozen=True)
+class Selection:
+    panel: dict[str, Any]
+    results: Results
+
+    @classmethod
+    def of(cls, results: Results, options: Mapping[str, Any]) -> "Selection":
+        """``options`` are the keys of a [[figure.panel]]."""
+        if not isinstance(results, Results):
+            _checks.refuse("results", results, "what run_study or load_results returns")
+        columns = dict.fromkeys([*results.columns, *(name for names in OUTPUTS.values() for name in names)])
+        sweeps = {sweep["name"]: columns for sweep in results.study["sweep"]}
+        panel = read_panel({key: value for key, value in options.items() if value is not None}, sweeps)
+        # A column that no point filled is absent from the results, and draws as empty.
+        rows = [columns | row for row in results.rows if row["error"] is None]
+        chosen = (
+            replace(results, rows=rows, columns=tuple(columns))
+            .where(sweep=panel["sweep"])
+            .where(**panel.get("where", {}))
+        )
+        return cls(panel, replace(chosen, rows=[row for row in chosen.rows if row[panel["x"]] is not None]))
+
+    @property
+    def rows(self) -> list[dict[str, Any]]:
+        return self.results.rows
+
+    def line_column(self, quantity: str) -> str | None:
+        return None if quantity.startswith(POINT_PREFIXES) else self._filled([p + quantity for p in LINE_PREFIXES])
+
+    def point_column(self, quantity: str) -> str | None:
+        return self._filled(
+            [quantity] if quantity.startswith(POINT_PREFIXES) else [p + quantity for p in POINT_PREFIXES]
+        )
+
+    def _filled(self, names: Sequence[str]) -> str | None:
+        return next((name for name in names if any(row.get(name) is not None for row in self.rows)), None)
+
+    def value(self, row: Row, column: str) -> Any:
+        power = self.panel.get("particle_power")
+        return row[column] * row["total_particles"] ** power if power else row[column]
+
+    def other_parameters(self, axes: Sequence[str]) -> list[str]:
+        """What varies besides ``axes``."""
+        sizes = _SIZES if any(axis not in self.results.parameters for axis in axes) else ()
+        return [name for name in self.results.varied() if name not in (*axes, *sizes, *_INCIDENTAL)]
+
+
+def grouped(rows: Sequence[Row], columns: Sequence[str]) -> dict[tuple[Any, ...], list[Row]]:
+    groups: dict[tuple[Any, ...], list[Row]] = {}
+    for row in rows:
+        groups.setdefault(tuple(row[name] for name in columns), []).append(row)
+    return groups
