@@ -3,6 +3,7 @@
 After L. Pezzè and A. Smerzi, PRX Quantum 2, 040301 (2021). QuTiP and Matplotlib load when first needed.
 """
 
+from . import plot
 from ._version import __version__
 from .channels.apply import density_matrix, moments
 from .channels.base import Channel, Lindblad
@@ -40,6 +41,11 @@ from .states.density import DensityMatrix
 from .states.gaussian import GaussianState
 from .states.moments import SpinMoments
 from .states.twisted import TwistedState
+from .study.bundled import bundled_studies
+from .study.files import load_cascade, save_cascade
+from .study.results import Results, load_results
+from .study.runner import run_study
+from .study.spec import Study, load_study
 
 __all__ = [
     "Cascade",
@@ -62,6 +68,7 @@ __all__ = [
     "ParticleLoss",
     "PhaseTracker",
     "Prediction",
+    "Results",
     "ShotSource",
     "Shots",
     "Simulation",
@@ -69,6 +76,7 @@ __all__ = [
     "Space",
     "SpinMoments",
     "Step",
+    "Study",
     "TooLargeError",
     "TwistedState",
     "UnsupportedError",
@@ -78,6 +86,7 @@ __all__ = [
     "__version__",
     "align",
     "best_ladder",
+    "bundled_studies",
     "compare_with_solver",
     "critical_step",
     "density_matrix",
@@ -88,14 +97,20 @@ __all__ = [
     "ghz_cascade",
     "ghz_visibility",
     "husimi",
+    "load_cascade",
+    "load_results",
+    "load_study",
     "moments",
     "multi_copy_fallback",
     "outcome_distribution",
     "phase_variance",
     "plan",
+    "plot",
     "precision_bound",
     "predict",
     "quantum_fisher_information",
+    "run_study",
+    "save_cascade",
     "simulate",
     "smallest_squeezing",
     "standard_cascade",

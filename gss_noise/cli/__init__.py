@@ -1,0 +1,5 @@
+"""The ``gss-noise`` command."""
+
+from .entry import main
+
+__all__ = ["main"]

@@ -1,0 +1,89 @@
+"""The commands for studies. Each returns whether it succeeded."""
+
+import os
+import shutil
+from argparse import Namespace
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from pathlib import Path
+
+from .. import _checks
+from .._report import Table
+from ..errors import InputError
+from ..plot.figures import save_figures
+from ..study.bundled import bundled_studies
+from ..study.files import as_path
+from ..study.results import CSV_NAME, JSON_NAME
+from ..study.runner import run_study
+from ..study.spec import load_study, study_path
+
+_CONNECT_SECONDS = 20
+
+
+def run(arguments: Namespace) -> bool:
+    from tqdm import tqdm
+
+    study = load_study(arguments.study)
+    if arguments.dry_run:
+        print(study)
+        return True
+    out = (
+        Path("results", study_path(arguments.study).stem) if arguments.out is None else as_path("--out", arguments.out)
+    )
+    arguments.on_abort = f"; the finished points are kept in {out}, and the same command resumes"
+    bars: list[tqdm] = []
+
+    def progress(done: int, total: int) -> None:
+        if not bars:
+            bars.append(tqdm(total=total, initial=done, unit="point", disable=arguments.quiet, mininterval=0.5))
+        bars[0].update(done - bars[0].n)
+
+    try:
+        with _cluster(arguments.scheduler) as executor:
+            options = {"workers": arguments.workers, "executor": executor, "overwrite": arguments.overwrite}
+            results = run_study(study, out, progress=progress, **options)
+    finally:
+        for bar in bars:
+            bar.close()
+    print(results)
+    figures = [] if arguments.no_figures else save_figures(results, out)
+    print(f"Wrote to {out}: {', '.join([CSV_NAME, JSON_NAME, *(path.name for path in figures)])}")
+    return not results.failures
+
+
+@contextmanager
+def _cluster(scheduler: str | None) -> Iterator[Executor | None]:
+    if scheduler is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler needs Dask; install gss-noise with its extra [cluster]") from None
+    is_file = os.path.isfile(scheduler)
+    if not is_file and ":" not in scheduler:
+        _checks.refuse("--scheduler", scheduler, "an address such as tcp://HOST:8786, or a scheduler file that exists")
+    try:
+        client = Client(**{"scheduler_file" if is_file else "address": scheduler}, timeout=_CONNECT_SECONDS)
+    except ValueError as error:
+        raise InputError(f"--scheduler {scheduler} is no address of a Dask scheduler: {error}") from None
+    with client:
+        yield client.get_executor(pure=False)
+
+
+def bundled(arguments: Namespace) -> bool:
+    files = bundled_studies()
+    if arguments.names:
+        print("\n".join(files))
+    elif arguments.copy:
+        source, target = files[_checks.choice("NAME", arguments.copy[0], files)], as_path("FILE", arguments.copy[1])
+        target = target / source.name if target.is_dir() else target
+        if target.exists() or not target.parent.is_dir():
+            _checks.refuse("FILE", str(target), "a new file in a folder that exists")
+        shutil.copyfile(source, target)
+        print(f"Wrote {target}; run it with: gss-noise run {target}")
+    else:
+        rows = [[name, len(study), study.title] for name in files for study in [load_study(files[name])]]
+        print(Table("Bundled studies", ["name", "points", "title"], rows).text())
+    return True
