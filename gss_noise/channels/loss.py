@@ -17,6 +17,7 @@ from ..states.coupling import accumulate, remove_particle
 from ..states.density import DensityMatrix
 from ..states.moments import SpinMoments
 from .base import Channel
+from .binomial import binomial
 from .decay import Decay
 from .particle_errors import after_particle_errors
 from .shots import Directions, Outcomes, Shots, ShotSource, WrappedSource
@@ -108,7 +109,7 @@ class _Thinned(WrappedSource):
 
     def draw(self, directions: Directions, rng: np.random.Generator) -> Shots:
         shots = self.inner.draw(directions, rng)
-        up, down = (count - rng.binomial(count, self.p) for count in shots.populations())
+        up, down = (count - binomial(count, self.p, rng) for count in shots.populations())
         return replace(shots, mu=(up - down) / 2, n=up + down)
 
     def distribution(self, directions: Directions, weights: Array) -> list[Outcomes]:

@@ -22,6 +22,8 @@ _STEP_CHARGE = 1e-4
 # The share of the final mean square error left to runs that the opening sends to the wrong side of the circle.
 _LOST_SHARE = 0.02
 _PATIENCE = 3
+# From this depth on, one step more or less makes no difference.
+_DEEP = 7
 
 
 @dataclass(frozen=True)
@@ -125,7 +127,8 @@ class Search:
         if not found:
             return []
         best = int(np.argmin([score for score, _ in found]))
-        return [draft for _, draft in found[max(best - 1, 0) : best + 2]]
+        reach = found[best][1].depth < _DEEP
+        return [draft for _, draft in found[max(best - reach, 0) : best + reach + 1]]
 
     def _best_end(self, cost: Array) -> tuple[float, int, int]:
         """The variance that the whole budget would bring the best affordable path to, its group and its end."""

@@ -21,7 +21,7 @@ from .limits import Limits
 
 # Narrower states lose contrast faster than they gain squeezing, and start to depend on the parity of n.
 LEAST_WIDTH = 1.5
-_SPACING = 1.0
+_SPACING = 1.4
 
 
 class Surrogate:

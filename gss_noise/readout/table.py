@@ -17,7 +17,7 @@ from ..states.window import Window
 from .turning import chebyshev_vectors, coefficients, radius, term_count
 
 # The bound on the total variation that interpolation may add.
-INTERPOLATION_ERROR = 8e-5
+INTERPOLATION_ERROR = 7.5e-5
 _LEG = 32
 _TERMS = term_count(_LEG, 8)
 _LEAST_POPULATION = 1e-11
@@ -27,7 +27,7 @@ _MAX_LEGS = 128
 _SMALL_MULTIPLET = 1024
 _ENTRIES_AT_ONCE = 250_000
 _GUIDE_CELLS = 128
-_LINEAR_STEPS = 4
+_LINEAR_STEPS = 6
 
 
 @functools.lru_cache(maxsize=16)
@@ -96,8 +96,9 @@ class _Leg:
             self._shots += shots
             if self._full is None and self._shots > self.rows / 2:
                 self._full = self.cumulative(np.arange(self.rows))
-            if self._full is not None and self._guide is None and self._shots > self.rows * _GUIDE_CELLS / 16:
-                cells = np.ceil(self._full * _GUIDE_CELLS).astype(np.intp)
+            if self._full is not None and self._guide is None and self._shots > 2 * self.rows:
+                scaled = self._full * _GUIDE_CELLS
+                cells = np.ceil(scaled, out=scaled).astype(np.intp)
                 self._guide = np.cumsum(np.bincount(cells), dtype=np.int32)
             return self._full, self._guide
 
