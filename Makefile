@@ -18,7 +18,7 @@ lint: $(VENV)/installed-lint
 
 figures: $(VENV)/installed
 	for study in $$($(BIN)/gss-noise studies --names); do \
-		$(BIN)/gss-noise run $$study --out results/$$study --workers $(WORKERS) || exit 1; \
+		$(BIN)/gss-noise run $$study --out results/$$study --no-figures --workers $(WORKERS) || exit 1; \
 	done
 	$(BIN)/python figures/draw_studies.py results figures
 	$(BIN)/python figures/draw_husimi.py figures

@@ -82,9 +82,9 @@ def suggestion(word: object, known: Iterable[str]) -> str:
 
 def choice(name: str, value: Any, allowed: Iterable[str]) -> str:
     options = list(allowed)
-    if not isinstance(value, str) or value.lower() not in options:
+    if not isinstance(value, str) or value.strip().lower() not in options:
         refuse(name, value, "one of " + ", ".join(map(repr, options)), suggestion(value, options))
-    return value.lower()
+    return value.strip().lower()
 
 
 def axis(name: str, value: Any) -> str | Axis:

@@ -59,6 +59,9 @@ class Channel(ABC):
     def __init_subclass__(cls) -> None:
         if "kind" not in vars(cls):
             cls.kind = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", cls.__name__).lower()
+        # A user's class called Loss must not take the place of ours in every study file.
+        if cls.kind in KINDS and KINDS[cls.kind].__module__.startswith("gss_noise."):
+            cls.kind = f"own_{cls.kind}"
         KINDS[cls.kind] = cls
 
     @abstractmethod

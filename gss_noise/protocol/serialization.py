@@ -52,8 +52,8 @@ def from_json(text: str) -> Cascade:
         raise InputError(f"a saved cascade must be JSON, but this is not: {error}") from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise InputError(f'a saved cascade must be a JSON object with "format": "{FORMAT}"')
-    if document.get("version") != VERSION:
-        _checks.refuse("version", document.get("version"), str(VERSION), "; a newer file needs a newer gss-noise")
+    if (version := _checks.whole("version", document.get("version"))) != VERSION:
+        _checks.refuse("version", version, str(VERSION), "; a newer file needs a newer gss-noise")
     _require_keys("the cascade", document, ["format", "version", "estimator", "opening", "steps"], ["beta", "notes"])
     notes, beta = document.get("notes", []), document.get("beta")
     if not isinstance(notes, list) or not all(isinstance(note, str) for note in notes):

@@ -14,10 +14,20 @@ from .._checks import Array
 from ..states.window import Window
 
 _LEG = 200.0
+# Levels times directions that a DenseTurner should be given in one call.
+ENTRIES_AT_ONCE = 500_000
 
 
 def radius(window: Window) -> float:
     return (window.two_j + 1) / 2
+
+
+def within_quarter_turn(theta: Array) -> tuple[Array, Array | float]:
+    """Half a turn only negates the outcome, so phases in [-pi/2, pi/2] and a sign cover all."""
+    if not len(theta) or (theta.min() >= -np.pi / 2 and theta.max() <= np.pi / 2):
+        return theta, 1.0
+    turns = np.rint(theta / np.pi)
+    return theta - np.pi * turns, 1 - 2 * (turns % 2)
 
 
 def term_count(x: float, digits: int) -> int:

@@ -11,22 +11,18 @@ import numpy as np
 from .._checks import AXES, Array, Axis
 from ..channels.angles import AngleDistribution
 from ..channels.cloud import Cloud
-from ..channels.shots import Directions, Outcomes, Shots, ShotSource, groups, merged
+from ..channels.shots import Directions, Outcomes, Shots, ShotSource, merged
 from ..errors import TooLargeError
 from ..states.base import PureState, State
 from ..states.window import Window
 from .coherent_source import CoherentSource
 from .husimi_grid import HusimiGrid
-from .table import TurnTable
-from .turning import DenseTurner, radius, term_count, turned
+from .turning import ENTRIES_AT_ONCE, DenseTurner, radius, term_count, turned, within_quarter_turn
+from .window_sampler import LARGEST_TABLE_BASIS, WindowSampler
 
-# Windows up to these sizes are turned densely: for each shot, for a distribution, and folded with their dephasing.
-_DENSE_FOR_SHOTS = 513
+# Windows up to these sizes are turned densely for a distribution, and folded with their dephasing.
 _DENSE_FOR_DISTRIBUTIONS = 2100
 _LARGEST_FOLD = 1300
-# Levels times rank above which a table costs more than turning each shot.
-_LARGEST_TABLE_BASIS = 30_000
-_ENTRIES_AT_ONCE = 500_000
 # Levels times terms of a Chebyshev series: up to the first it beats the sum of coherent states, at the second we stop.
 _CHEAP_SERIES = 2e7
 _LONGEST_SERIES = 1e10
@@ -37,7 +33,6 @@ class WindowSource(ShotSource):
 
     def __init__(self, n: int, window: Callable[[], Window], fallback: ShotSource | None = None) -> None:
         self.n, self._find_window, self.fallback = n, window, fallback
-        self._turners: dict[int, DenseTurner] = {}
 
     @cached_property
     def window(self) -> Window:
@@ -67,80 +62,20 @@ class WindowSource(ShotSource):
     def _is_narrow(self, levels: int) -> bool:
         return self.window.size <= levels
 
-    # Shots
-
     @cached_property
-    def _sampled(self) -> Window:
-        """The window without the levels and components that are too rare to show in a total variation of 1e-6."""
-        window = self.window.trimmed(1e-11)
-        shares = (np.abs(window.factors) ** 2).sum(axis=0)
-        order = np.argsort(shares)
-        return Window(window.two_j, window.start, window.factors[:, order[np.cumsum(shares[order]) > 1e-6]])
-
-    @cached_property
-    def _tables(self) -> tuple[TurnTable, TurnTable] | None:
-        """For positive and for negative phases; the same object if the state is its own mirror image."""
-        if not self._is_narrow(_LARGEST_TABLE_BASIS):
+    def _sampler(self) -> WindowSampler | None:
+        if self.fallback is not None and not self._is_narrow(LARGEST_TABLE_BASIS):
             return None
-        window = self._sampled.real_part()
-        if window.rank > 2 and min(window.two_j + 1, window.size + 200) * window.rank > _LARGEST_TABLE_BASIS:
-            return None
-        mirror, table = window.mirrored(), TurnTable(window)
-        overlap, purity = (np.sum((window.factors.T @ other.factors) ** 2) for other in (mirror, window))
-        return table, table if mirror.start == window.start and purity - overlap < 1e-14 else TurnTable(mirror)
+        return WindowSampler(self.window, may_skip=self.fallback is not None)
 
     def draw(self, directions: Directions, rng: np.random.Generator) -> Shots:
-        if directions.azimuth is None and self._tables is not None:
-            mu = self._draw_from_tables(self._tables, directions.theta, rng)
-            missing = np.flatnonzero(np.isnan(mu))
-            if self.fallback is None and len(missing):
-                mu[missing] = self._draw_densely(directions[missing], rng)
-        else:
-            mu = self._draw_densely(directions, rng)
+        mu = np.full(len(directions), np.nan) if self._sampler is None else self._sampler.draw(directions, rng)
         missing = np.flatnonzero(np.isnan(mu))
         if self.fallback is None or not len(missing):
             return Shots(mu, self.n)
         rest = self.fallback.draw(directions[missing], rng)
         mu[missing] = rest.mu
         return Shots(mu, self.n, rest.asymptotic)
-
-    @staticmethod
-    def _draw_from_tables(tables: tuple[TurnTable, TurnTable], theta: Array, rng: np.random.Generator) -> Array:
-        theta, sign = _within_quarter_turn(theta)
-        if tables[0] is tables[1]:
-            return tables[0].draw(np.abs(theta), rng) * np.copysign(1, theta) * sign
-        mu, negative = np.empty(len(theta)), theta < 0
-        mu[~negative] = tables[0].draw(theta[~negative], rng)
-        mu[negative] = -tables[1].draw(-theta[negative], rng)
-        return mu * sign
-
-    def _draw_densely(self, directions: Directions, rng: np.random.Generator) -> Array:
-        mu = np.full(len(directions), np.nan)
-        if self.fallback is not None and not self._is_narrow(2 * _DENSE_FOR_SHOTS):
-            return mu
-        window = self._sampled
-        theta, sign = _within_quarter_turn(directions.theta)
-        x = np.abs(theta) * radius(window)
-        margins = np.minimum(32 * np.ceil((x + 6 * np.cbrt(x) + 4) / 32), window.two_j).astype(np.int64)
-        if self.fallback is None or window.two_j < _DENSE_FOR_SHOTS:
-            margins[window.size + 2 * margins > min(window.two_j, _DENSE_FOR_SHOTS)] = window.two_j
-        else:
-            margins[window.size + 2 * margins > _DENSE_FOR_SHOTS] = -1
-        shares = (np.abs(window.factors) ** 2).sum(axis=0)
-        for margin, where in groups(margins):
-            if margin < 0:
-                continue
-            if margin not in self._turners:
-                self._turners[margin] = DenseTurner(window.padded(margin))
-            turner = self._turners[margin]
-            for part in np.array_split(where, 1 + len(where) * turner.window.size // _ENTRIES_AT_ONCE):
-                azimuth = None if directions.azimuth is None else directions.azimuth[part]
-                columns = rng.choice(window.rank, len(part), p=shares / shares.sum())
-                cumulative = np.cumsum(turner.probabilities(theta[part], azimuth, columns), axis=0)
-                mu[part] = turner.window.levels[(cumulative < cumulative[-1] * rng.random(len(part))).sum(axis=0)]
-        return mu * sign
-
-    # Distributions
 
     def distribution(self, directions: Directions, weights: Array) -> list[Outcomes]:
         try:
@@ -151,7 +86,7 @@ class WindowSource(ShotSource):
             return self.fallback.distribution(directions, weights)
 
     def _summed(self, directions: Directions, weights: Array) -> Outcomes:
-        theta, sign = _within_quarter_turn(directions.theta)
+        theta, sign = within_quarter_turn(directions.theta)
         signs = np.broadcast_to(sign, theta.shape)
         if len(theta) > 1 and self._is_narrow(_DENSE_FOR_DISTRIBUTIONS):
             margin = min(term_count(np.abs(theta).max() * radius(self.window), 16), self.n)
@@ -171,7 +106,7 @@ class WindowSource(ShotSource):
             raise self._too_wide()
         totals = np.zeros((len(levels), 2))
         by_sign = np.array([weights * (signs > 0), weights * (signs < 0)]).T
-        for part in np.array_split(np.arange(pairs), 1 + pairs * len(levels) // _ENTRIES_AT_ONCE):
+        for part in np.array_split(np.arange(pairs), 1 + pairs * len(levels) // ENTRIES_AT_ONCE):
             chosen = directions[part // rank]
             totals += turner.probabilities(chosen.theta, chosen.azimuth, part % rank) @ by_sign[part // rank]
         return merged([Outcomes(levels, totals[:, 0], self.n), Outcomes(-levels, totals[:, 1], self.n)])
@@ -234,11 +169,3 @@ class PreparedSource(WindowSource):
             except TooLargeError:
                 pass
         return super()._along(theta, azimuth, repeats)
-
-
-def _within_quarter_turn(theta: Array) -> tuple[Array, Array | float]:
-    """Half a turn only negates the outcome, so phases in [-pi/2, pi/2] and a sign cover all."""
-    if not len(theta) or (theta.min() >= -np.pi / 2 and theta.max() <= np.pi / 2):
-        return theta, 1.0
-    turns = np.rint(theta / np.pi)
-    return theta - np.pi * turns, 1 - 2 * (turns % 2)

@@ -153,3 +153,14 @@ def test_a_matrix_too_large_is_refused_before_it_is_allocated(n, noise):
 def test_bad_noise_is_named(make, message):
     with pytest.raises(gn.InputError, match=message):
         make()
+
+
+def test_a_users_channel_cannot_take_the_name_of_ours():
+    class Loss(gn.Channel):
+        def on_moments(self, before):
+            return before
+
+    rows = gn.run_study(
+        {"sweep": {"task": "state", "n": 10, "noise": [{"kind": "loss", "p": 0.5}, {"kind": "own_loss"}]}}
+    ).rows
+    assert (Loss.kind, rows[0]["jx"]) == ("own_loss", 2.5)
