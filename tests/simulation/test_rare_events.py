@@ -79,7 +79,7 @@ def test_summed_copies_match_copies_drawn_one_by_one(monkeypatch):
 
 @pytest.mark.parametrize("noise", [None, E(1e-6), gn.ParticleLoss(0.01)], ids=str)
 def test_two_standard_errors_cover_the_truth(noise):
-    cascade = gn.standard_cascade(100, 3)
+    cascade = gn.standard_cascade(100, 2)
     truth = gn.simulate(cascade, noise, 1_000_000, seed=1000).rmse
     runs = (gn.simulate(cascade, noise, 4000, seed) for seed in range(200))
     assert 0.9 <= np.mean([abs(run.rmse - truth) < 2 * run.rmse_error for run in runs]) < 0.995
