@@ -10,11 +10,13 @@ import numpy as np
 from .. import _checks
 from .._checks import Array
 from .._report import Report, Table
+from .far_tail import FarTail
 
-# An error bar needs this many trials' worth of contributions, and a variance that no few trials dominate.
-_LEAST_EFFECTIVE_TRIALS = 30
-_MOST_VARIANCE_OF_VARIANCE = 0.2
-_HEAVY_KURTOSIS = 6
+# An error bar needs this many trials' worth of contributions, none of them with more than this share.
+_LEAST_EFFECTIVE_TRIALS, _LARGEST_SHARE = 30, 0.1
+# Noiseless cascades have a tail exponent near 0.5 and a kurtosis near 10, and their error bars hold.
+_HEAVY_EXPONENT, _HEAVY_KURTOSIS = 0.65, 15
+_GAUSSIAN_LIKE_KURTOSIS = 6
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,7 +62,12 @@ class Simulation(Report):
 
     @cached_property
     def _mean_square(self) -> tuple[float, float]:
-        return self._mean_and_error(self.errors**2)
+        mean, error = self._mean_and_error(self.errors**2)
+        return mean, math.hypot(error, self._far_tail.unseen_spread)
+
+    @cached_property
+    def _far_tail(self) -> FarTail:
+        return FarTail.of(self.weights * self.errors**2)
 
     @property
     def rmse(self) -> float:
@@ -69,7 +76,7 @@ class Simulation(Report):
 
     @property
     def rmse_error(self) -> float:
-        """The standard error of `rmse`. See `error_bar_reliable`."""
+        """The standard error of `rmse`, with an allowance for the tail past the sample. See `error_bar_reliable`."""
         return self._mean_square[1] / (2 * self.rmse) if self.rmse else 0.0
 
     @property
@@ -94,15 +101,14 @@ class Simulation(Report):
 
     @cached_property
     def error_bar_reliable(self) -> bool:
-        """False if few trials carry the mean square error, or if heavy tails leave it well short of the prediction."""
+        """False if few trials carry the mean square error, or if the tails are too heavy for this many trials."""
         if not self.rmse:
             return self.trials >= _LEAST_EFFECTIVE_TRIALS
-        if self.kurtosis > _HEAVY_KURTOSIS and self._predicted > max(1.02 * self.rmse, self.rmse + 3 * self.rmse_error):
-            return False
-        squares = (self.weights * (self.errors / self.rmse) ** 2) ** 2
-        spread = float(squares.sum())
-        is_shared = np.sum(squares**2) < _MOST_VARIANCE_OF_VARIANCE * spread**2
-        return bool(spread < 1 / _LEAST_EFFECTIVE_TRIALS and is_shared)
+        shares = self.weights * (self.errors / self.rmse) ** 2
+        is_shared = shares.max() < _LARGEST_SHARE and np.sum(shares**2) < 1 / _LEAST_EFFECTIVE_TRIALS
+        is_heavy = self._far_tail.exponent > _HEAVY_EXPONENT and self.kurtosis > _HEAVY_KURTOSIS
+        falls_short = self._predicted > max(1.02 * self.rmse, self.rmse + 2.5 * self.rmse_error)
+        return bool(is_shared and not is_heavy and not (falls_short and self.kurtosis > _GAUSSIAN_LIKE_KURTOSIS))
 
     @property
     def notes(self) -> tuple[str, ...]:
