@@ -3,13 +3,17 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+import numpy as np
+
 from .. import _checks
+from ..errors import InputError
 from ..states.base import DEFAULT_MEMORY_LIMIT, BlockKey, State, require_memory
 from ..states.convert import as_state
 from ..states.density import DensityMatrix
 from ..states.moments import SpinMoments
 from .base import Channel, Noise, Timing, as_channels
 
+_TRACE_TOLERANCE = 1e-7
 _BYTES_PER_ENTRY = 16
 # A change of basis holds this many matrices of the largest block's size at once.
 _WORKING_COPIES = 5
@@ -43,7 +47,11 @@ def density_matrix(state: Any, noise: Noise = None, *, memory_limit: float = DEF
     rho = DensityMatrix(max(prepared.n, *(n for n, _ in blocks)), blocks)
     del blocks
     for channel in channels:
-        rho = channel.on_density(rho)
+        rho = checked_result(channel, "on_density", channel.on_density(rho), DensityMatrix)
+        if not abs((trace := sum(np.trace(block) for block in rho.matrices.values())) - 1) < _TRACE_TOLERANCE:
+            raise InputError(
+                f"on_density of {channel!r} must keep the trace at 1, but left {np.real_if_close(trace):.9g}"
+            )
     return rho
 
 
@@ -57,8 +65,14 @@ def prepare(state: State, channels: Sequence[Channel]) -> tuple[State, list[Chan
 
 def evolve_moments(before: SpinMoments, channels: Iterable[Channel]) -> SpinMoments:
     for channel in channels:
-        before = channel.on_moments(before)
+        before = checked_result(channel, "on_moments", channel.on_moments(before), SpinMoments)
     return before
+
+
+def checked_result(channel: Channel, face: str, result: Any, expected: type) -> Any:
+    if not isinstance(result, expected):
+        _checks.refuse(f"what {face} of {channel!r} returns", result, f"a {expected.__name__}")
+    return result
 
 
 def _require_room(n: int, keys: Iterable[BlockKey], limit: float) -> set[BlockKey]:

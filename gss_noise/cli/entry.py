@@ -3,6 +3,7 @@
 import importlib
 import io
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -18,7 +19,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A title must not fail on a terminal that lacks its letters.
         sys.stdout.reconfigure(errors="replace")
-    arguments = parser().parse_args(argv)
+    arguments = parser().parse_args(_with_negative_numbers(sys.argv[1:] if argv is None else argv))
     with collected_warnings() as warned, warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: warned.append(str(message))
         try:
@@ -38,6 +39,17 @@ def main(argv: Sequence[str] | None = None) -> int:
     for message in dict.fromkeys(warned):
         print(f"gss-noise: warning: {message}", file=sys.stderr)
     return status
+
+
+def _with_negative_numbers(words: Sequence[str]) -> list[str]:
+    """argparse takes -1e-3 for a flag, unless it is joined to its own."""
+    joined: list[str] = []
+    for word in words:
+        if joined and re.fullmatch(r"--[a-z0-9-]+", joined[-1]) and re.fullmatch(r"-[\d.]+[eE][-+]?\d+", word):
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return joined
 
 
 def _report(message: str, status: int) -> int:

@@ -5,11 +5,9 @@ import re
 from functools import partial
 from typing import Any
 
-from .. import _checks
-from ..channels.base import KINDS, Channel
+from ..channels.base import Channel
 from ..errors import InputError, located
-from ..study.noise import ChannelSweep, parameter_names
-from ..study.values import normal_name
+from ..study.noise import ChannelSweep, channel_class, parameter_names
 
 _SHORTCUTS = {
     "dephasing": ("GAMMA", "collective dephasing about y, with this von Mises concentration"),
@@ -59,8 +57,7 @@ def _channel(word: str) -> Channel:
     kind, _, rest = re.sub(r"^([\w-]+)=", r"\1:", word).partition(":")
     entries: dict[str, Any] = {"kind": kind}
     with located(word):
-        kinds = {normal_name(name): channel for name, channel in KINDS.items()}
-        names = parameter_names(kinds[_checks.choice("kind", normal_name(kind), kinds)])
+        names = parameter_names(channel_class(kind))
         for place, item in enumerate(rest.split(",") if rest else []):
             key, _, value = item.rpartition("=")
             # A bare first value is the channel's first parameter.

@@ -9,9 +9,10 @@ from .. import _checks
 from .._checks import Array
 from ..channels.base import Noise, as_channels
 from ..errors import warn
-from ..protocol.cascade import Cascade
+from ..protocol.cascade import Cascade, Step
 from ..protocol.estimators import ESTIMATORS
 from ..protocol.prediction import Prediction, predict
+from ..states.coherent import CoherentState
 from .bounds import precision_bound
 from .draft import Draft
 from .limits import Limits, checked_limits
@@ -71,6 +72,7 @@ def plan(
     drafts.sort(key=lambda draft: draft.error(model))
     drafts[0] = finished(drafts[0], model)
     cascades = [draft.cascade(estimator) for draft in _promising(drafts, model)]
+    cascades += [split for cascade in cascades if (split := _single_particles(cascade, limits)) != cascade]
     cascade, prediction = min(
         ((cascade, predict(cascade, channels)) for cascade in cascades),
         key=lambda pair: pair[1].rmse * (1 if pair[1].trusted else _PRICE_OF_TRUST),
@@ -99,6 +101,16 @@ def _promising(drafts: list[Draft], model: Surrogate) -> list[Draft]:
     )
     errors = [draft.error(model) for draft in distinct]
     return [draft for draft, error in zip(distinct, errors, strict=True) if error <= _HOPELESS * min(errors)]
+
+
+def _single_particles(cascade: Cascade, limits: Limits) -> Cascade:
+    """The search squeezes, so its smallest step is a pair. Under strong noise, two single particles do better."""
+    pairs = [step for step in cascade.steps if step.n == 2]
+    if limits.min_ensemble > 1 or any(2 * step.copies > limits.max_copies for step in pairs):
+        return cascade
+    return replace(
+        cascade, steps=[Step(CoherentState(1), step.particles) if step.n == 2 else step for step in cascade.steps]
+    )
 
 
 def _summary(prediction: Prediction, bound: float, limits: Limits) -> list[str]:

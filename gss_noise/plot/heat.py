@@ -1,5 +1,6 @@
 """Results over two parameters."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,9 +9,11 @@ import numpy as np
 from .._checks import Array
 from ..errors import InputError
 from ..study.results import Results
-from .labels import scale_for, set_label
+from .labels import scale_for, set_label, short_number
 from .selection import Selection
 from .style import own_or_new, style
+
+_MOST_TICKS = 6
 
 
 def heat_map(results: Results, x: str, y: str, color: str = "rmse", *, ax: Any = None, **options: Any) -> Any:
@@ -53,12 +56,19 @@ def _draw(ax: Any, panel: dict[str, Any], column: str, cells: dict[tuple[Any, An
 
 
 def _edges(ax: Any, axis: str, values: Sequence[Any], scale: str | None) -> Array:
-    if isinstance(values[0], str | bool) or len(values) == 1:
-        getattr(ax, f"set_{axis}ticks")(range(len(values)), [str(value) for value in values], parse_math=False)
-        return np.arange(len(values) + 1) - 0.5
-    is_log = (scale or scale_for(values)) == "log" and values[0] > 0
-    ax.set(**{f"{axis}scale": "log" if is_log else "linear"})
-    centres = np.log(np.array(values, dtype=float)) if is_log else np.array(values, dtype=float)
-    padded = np.pad(centres, 1, mode="reflect", reflect_type="odd")
-    middles = (padded[1:] + padded[:-1]) / 2
-    return np.exp(middles) if is_log else middles
+    """A true axis for evenly spaced numbers, or on request. Other values get one labelled cell each."""
+    if not isinstance(values[0], str | bool) and len(values) > (1 if scale else 2):
+        numbers = np.array(values, dtype=float)
+        for candidate in [scale] if scale else ["linear", "log"]:
+            if candidate == "log" and numbers[0] <= 0:
+                continue
+            centres = np.log(numbers) if candidate == "log" else numbers
+            if scale or np.diff(centres).max() < 1.3 * np.diff(centres).min():
+                ax.set(**{f"{axis}scale": candidate})
+                padded = np.pad(centres, 1, mode="reflect", reflect_type="odd")
+                middles = (padded[1:] + padded[:-1]) / 2
+                return np.exp(middles) if candidate == "log" else middles
+    ticks = range(0, len(values), math.ceil(len(values) / _MOST_TICKS))
+    labels = [values[i] if isinstance(values[i], str) else short_number(values[i]) for i in ticks]
+    getattr(ax, f"set_{axis}ticks")(ticks, labels, parse_math=False)
+    return np.arange(len(values) + 1) - 0.5

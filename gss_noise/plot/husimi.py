@@ -10,6 +10,7 @@ from .. import _checks
 from .._checks import AXES, Array, Axis
 from ..channels.apply import moments
 from ..channels.base import Noise, Timing, as_channels
+from ..errors import warn
 from ..readout.husimi import husimi
 from ..states.coherent import CoherentState
 from ..states.convert import as_state
@@ -18,6 +19,7 @@ from .style import own_or_new, style
 
 # Pixels across a sphere: more for a large ensemble, whose state is thin.
 _PIXELS = (240, 700)
+_THINNER_THAN_A_PIXEL = 100_000
 _FLAT_PIXELS = 160
 _VIEW = (0.35, 0.35)
 Turns = Sequence[tuple[Axis, float]]
@@ -83,6 +85,8 @@ def husimi_stages(state: Any, noise: Noise = None, *, theta: float = 0.8, estima
 
 
 def _sphere(ax: Any, state: Any, noise: Noise, turns: Turns, latitude: float, azimuth: float) -> Any:
+    if as_state(state).n > _THINNER_THAN_A_PIXEL:
+        warn(f"above {_THINNER_THAN_A_PIXEL} particles a state may fall between the sphere's pixels; use `husimi_flat`")
     right = np.array([-math.sin(azimuth), math.cos(azimuth), 0])
     toward = np.array(
         [math.cos(latitude) * math.cos(azimuth), math.cos(latitude) * math.sin(azimuth), math.sin(latitude)]

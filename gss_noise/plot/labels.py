@@ -74,10 +74,10 @@ def _entry(name: str, value: Any) -> str:
         return str(value).replace("_", " ")
     if isinstance(value, str):
         return f"about {value}" if name.endswith("axis") else _CHOICES.get(value, value)
-    return f"{_SYMBOLS.get(name, name.replace('_', ' '))} = {_number(value)}"
+    return f"{_SYMBOLS.get(name, name.replace('_', ' '))} = {short_number(value)}"
 
 
-def _number(value: float) -> str:
+def short_number(value: float) -> str:
     if isinstance(value, bool):
         return str(value).lower()
     if not value or 1e-3 <= abs(value) < 1e5:

@@ -85,6 +85,8 @@ class Estimator:
             variance = variance + (3 * signal.floor + signal.bend) / (8 * kept)
             spoilt = np.ceil(copies / 2) if self.rejects_outliers else np.floor(copies / 2) + 1
             outvoted = scipy.special.betainc(spoilt, copies - spoilt + 1, signal.outliers)
+            # Outliers point anywhere, so even a majority of them averages out: Hoeffding's bound.
+            outvoted = np.minimum(outvoted, np.exp(-copies * (1 - signal.outliers) ** 2 / 2))
             flips = flips + 0.05 * np.exp(-copies * signal.steadiness) + 0.15 * outvoted
         return Forecast(np.minimum(variance, IGNORANCE), lost=math.pi**2 * flips)
 

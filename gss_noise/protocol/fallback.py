@@ -44,7 +44,7 @@ def critical_step(cascade: Cascade, noise: Noise = None) -> int | None:
         return None
     for index in range(last, cascade.opening_steps - 1, -1):
         own, shrinking, added = _own_and_added(cascade.steps[index].prepared, channels)
-        if added <= shrinking * own:
+        if shrinking > 0 and added <= shrinking * own:
             return None if index == last else index
     return cascade.opening_steps - 1
 

@@ -13,8 +13,8 @@ import scipy
 from .._checks import Array
 from .signal import Signal
 
-# With more copies than this, evenly spaced quantiles are the candidates.
-_CANDIDATES = 9
+# Of many copies, the candidates are evenly spaced quantiles and the middles of the closest triples.
+_QUANTILES, _TRIPLES = 9, 3
 # Inliers have skewed tails, so their Gaussian is made wider than their standard deviation.
 _WIDENING = 1.5
 # The prior is Student's t with this many degrees of freedom: it breaks ties, and yields when the copies agree.
@@ -26,11 +26,9 @@ def mean_of_inliers(sines: Array, signal: Signal, prior_variance: float | None) 
     trials, copies = sines.shape
     if copies == 1 or not signal.outliers:
         return sines.mean(axis=1)
-    places = np.unique(np.rint(np.linspace(0, copies - 1, _CANDIDATES + 2)[1:-1]).astype(int))
-    candidates = sines if copies <= _CANDIDATES else np.sort(sines, axis=1)[:, places]
     outlier_density = signal.outliers / (2 * signal.reach)
     best_score, best_mean = np.full(trials, -np.inf), np.zeros(trials)
-    for centre in candidates.T:
+    for centre in _candidates(sines).T:
         variance = _WIDENING**2 * (signal.floor + signal.bend * np.maximum(centre**2, prior_variance or 0))[:, None]
         distance = sines - centre[:, None]
         log_peak = np.log((1 - signal.outliers) / outlier_density) - np.log(2 * np.pi * variance) / 2
@@ -44,6 +42,17 @@ def mean_of_inliers(sines: Array, signal: Signal, prior_variance: float | None) 
         best_mean = np.where(score > best_score, mean, best_mean)
         best_score = np.maximum(score, best_score)
     return best_mean
+
+
+def _candidates(sines: Array) -> Array:
+    copies = sines.shape[1]
+    if copies <= _QUANTILES + _TRIPLES:
+        return sines
+    ordered = np.sort(sines, axis=1)
+    places = np.rint(np.linspace(0, copies - 1, _QUANTILES + 2)[1:-1]).astype(int)
+    # A few inliers among many outliers can hide between two quantiles, but they lie close together.
+    closest = 1 + np.argpartition(ordered[:, 2:] - ordered[:, :-2], _TRIPLES, axis=1)[:, :_TRIPLES]
+    return np.hstack([ordered[:, places], np.take_along_axis(ordered, closest, axis=1)])
 
 
 def copies_kept(signal: Signal, copies: Any) -> Any:

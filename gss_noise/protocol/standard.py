@@ -54,7 +54,8 @@ def standard_cascade(
     least_n0 = 2 * math.log2(budget)
     if budget < 4:
         _checks.refuse("budget", budget, "at least 4 to do better than a guess")
-    depths = [k for k in range(MAX_DEPTH + 1) if budget // _multiple(k) >= least_n0] or [0]
+    # Depth 0 would win under strong noise only because step 0 is free of it.
+    depths = [k for k in range(1, MAX_DEPTH + 1) if budget // _multiple(k) >= least_n0] or [0]
     return min((_ladder(budget // _multiple(k), k, estimator) for k in depths), key=lambda c: predict(c, noise).rmse)
 
 

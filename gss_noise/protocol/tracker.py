@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from ..channels.base import Noise, as_channels
-from ..errors import InputError
+from ..channels.apply import moments
+from ..channels.base import Noise, Timing, as_channels
+from ..errors import InputError, warn
 from ..readout.arcsine import wrapped
+from ..states.coherent import CoherentState
 from .cascade import Cascade, Step, require_cascade
 from .estimators import IGNORANCE
 from .stages import Belief, Stage, stages
@@ -23,7 +25,10 @@ class PhaseTracker:
     """
 
     def __init__(self, cascade: Cascade, noise: Noise = None) -> None:
-        self._stages = stages(require_cascade(cascade), as_channels(noise))
+        channels = as_channels(noise)
+        self._stages = stages(require_cascade(cascade), channels)
+        # Only the preparation and the detector can take an outcome past n/2.
+        self._widening = [channel for channel in channels if channel.timing is not Timing.EVOLUTION]
         self._belief = Belief(np.zeros(1))
         self._steps_done = 0
 
@@ -69,6 +74,12 @@ class PhaseTracker:
             raise InputError(
                 f"outcomes must hold {stage.step.copies} value(s), one for each copy of step {self._steps_done}, "
                 f"but had shape {mu.shape}"
+            )
+        n, largest = stage.step.n, np.abs(mu).max()
+        if largest > n / 2 and largest > n / 2 + 8 * math.sqrt(moments(CoherentState(n), self._widening).cov[0, 0]):
+            warn(
+                f"the outcome {largest:g} is beyond what {n} particles can give; mu is half the difference of the two "
+                "populations, not a count"
             )
         self._belief = stage.advance(self._belief, stage.combine(mu[None, :]))
         self._steps_done += 1

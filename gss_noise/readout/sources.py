@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TypeVar
 
-from ..channels.apply import density_matrix
+from ..channels.apply import checked_result, density_matrix
 from ..channels.base import Channel, Timing
 from ..channels.shots import Mixture, ShotSource
 from ..errors import TooLargeError, UnsupportedError
@@ -55,5 +55,5 @@ def _bare_source(state: State) -> ShotSource:
 
 def _followed_by(source: ShotSource, channels: Sequence[Channel]) -> ShotSource:
     for channel in channels:
-        source = source.then(channel)
+        source = checked_result(channel, "on_shots", source.then(channel), ShotSource)
     return source

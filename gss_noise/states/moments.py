@@ -11,7 +11,7 @@ import numpy as np
 from .. import _checks
 from .._checks import Array
 from .._report import Report, Table
-from ..errors import InputError
+from ..errors import InputError, warn
 from .base import State
 
 # Below this contrast, a mean spin computed from a matrix is rounding error.
@@ -91,6 +91,8 @@ class SpinMoments(State, Report):
                 "break the uncertainty relation Var Jy Var Jz >= <Jx>^2/4; antisqueezing_db must be at least "
                 f"{squeezing_db + 20 * math.log10(contrast):.6g}"
             )
+        if squeezing_db < 0:
+            warn(f"squeezing_db = {squeezing_db} puts Var Jy above n/4; a squeezed state has a positive squeezing_db")
         if var_jx is None:
             unexplained = contrast / largest if contrast < largest else 1.0
             var_x = bending_variance(jx, var_z - var_y) + n / 4 * (1 - unexplained**2)
@@ -134,9 +136,11 @@ class SpinMoments(State, Report):
     def mean_jx(self) -> float:
         """<Jx>, or an error if it is too small to read a phase with."""
         if abs(self.contrast) <= _LEAST_CONTRAST:
+            if np.abs(self.mean).max() > _LEAST_CONTRAST * self.n:
+                raise InputError("state has no mean spin along x, which the estimator needs; turn it with `align`")
             raise InputError(
-                f"state has no mean spin along x under this noise (<Jx> = {self.mean[0]:.3g} for {self.n:.6g} "
-                "particles), and the estimator needs one; if the mean spin points elsewhere, turn it with `align`"
+                f"no mean spin is left (<Jx> = {self.mean[0]:.3g} for {self.n:.6g} particles), and the estimator "
+                "needs one: the noise is too strong, or the state has none"
             )
         return float(self.mean[0])
 

@@ -42,13 +42,17 @@ class ChannelSweep:
         entries = table("noise", _as_table(entry) if isinstance(entry, Channel) else entry)
         if "kind" not in entries:
             raise InputError(f'noise needs the key kind, as in {{ kind = "loss", p = 0.01 }}, but has {list(entries)}')
-        kinds = {normal_name(kind): channel for kind, channel in KINDS.items()}
-        channel = kinds[_checks.choice("kind", normal_name(entries.pop("kind")), kinds)]
+        channel = channel_class(entries.pop("kind"))
         with located(f"noise {channel.kind}"):
             spelt = {name.lower(): name for name in parameter_names(channel)}
             require_known(entries, spelt)
             if _has_rate_form(channel) and ("rate" in entries) != ("duration" in entries):
                 raise InputError("rate and duration go together; give both or neither")
+            axis = entries.get("axis")
+            if isinstance(axis, list | tuple) and len(axis) == 3 and all(type(part) in (int, float) for part in axis):
+                raise InputError(
+                    f"a list is a sweep, so one vector needs a second pair of brackets: axis = [{list(axis)}]"
+                )
             given = {name: entries[key] for key, name in spelt.items() if key in entries}
             return cls(
                 channel, {name: expanded(name, value, _is_whole(channel, name)) for name, value in given.items()}
@@ -88,6 +92,14 @@ class ChannelSweep:
         except (TypeError, ValueError):
             _checks.refuse("a channel in a study", given, "made of finite numbers, text and lists, which can be stored")
         return NamedChannel(self.cls, given)
+
+
+def channel_class(kind: Any) -> type[Channel]:
+    kinds = {normal_name(name): channel for name, channel in KINDS.items()}
+    if normal_name(kind) not in kinds:
+        hint = _checks.suggestion(kind, kinds) + " A channel of your own must be loaded first, with --import"
+        _checks.refuse("kind", kind, "one of " + ", ".join(map(repr, kinds)), hint if hint[0] == ";" else f".{hint}")
+    return kinds[normal_name(kind)]
 
 
 def parameter_names(channel: type[Channel]) -> list[str]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from .. import _checks
+from ..channels.base import KINDS
 from ..errors import InputError
 from .noise import ChannelSweep
 from .parameters import CHECKS, TASK_KEYS, check_together, is_whole, settled
@@ -30,6 +31,8 @@ class Sweep:
             if owners := [other for other, keys in TASK_KEYS.items() if key in keys]:
                 hint = _checks.suggestion(key, TASK_KEYS[task]) or f'; remove it, or set task = "{owners[0]}"'
                 raise InputError(f"the key {key!r} does not belong to the task {task!r}{hint}")
+        for key in sorted(entries.keys() & KINDS.keys()):
+            raise InputError(f'{key!r} is a channel; write it as noise = [{{ kind = "{key}", ... }}]')
         require_known(entries, ["name", "task", "noise", *TASK_KEYS[task]])
         values = {
             key: list(dict.fromkeys(CHECKS[key](key, value) for value in expanded(key, entries[key], is_whole(key))))

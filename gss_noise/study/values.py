@@ -12,6 +12,8 @@ from ..errors import InputError, located
 
 MAX_POINTS = 200_000
 _MAX_TEXT = 500
+# By spelling alone, gamma would be taken for sigma.
+_SYMBOLS = {"gamma": "concentration", "e": "p", "probability": "p", "k": "depth", "n_t": "budget", "time": "duration"}
 
 
 def normal_name(name: object) -> str:
@@ -40,7 +42,8 @@ def require_known(keys: Iterable[str], known: Iterable[str]) -> None:
     allowed = list(known)
     for key in keys:
         if key not in allowed:
-            hint = _checks.suggestion(key, allowed) or "; the keys here are " + (", ".join(allowed) or "none")
+            meant = _SYMBOLS[key] if _SYMBOLS.get(key) in allowed else key
+            hint = _checks.suggestion(meant, allowed) or "; the keys here are " + (", ".join(allowed) or "none")
             raise InputError(f"unknown key {key!r}{hint}")
 
 

@@ -164,3 +164,16 @@ def test_a_users_channel_cannot_take_the_name_of_ours():
         {"sweep": {"task": "state", "n": 10, "noise": [{"kind": "loss", "p": 0.5}, {"kind": "own_loss"}]}}
     ).rows
     assert (Loss.kind, rows[0]["jx"]) == ("own_loss", 2.5)
+
+
+def test_what_a_users_channel_returns_is_checked():
+    class Careless(gn.Channel):
+        def on_moments(self, before):
+            pass
+
+        def on_density(self, before):
+            return before.map_blocks(lambda block: 0.7 * block)
+
+    for function, message in ((gn.moments, "on_moments of .*Careless.*None"), (gn.outcome_distribution, "trace.*0.7")):
+        with pytest.raises(gn.InputError, match=message):
+            function(gn.CoherentState(4), Careless())

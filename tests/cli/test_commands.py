@@ -48,7 +48,7 @@ def test_noise_flags_act_in_order(command):
 def test_simulate(command):
     printed = command("simulate --depth 3 --loss 0.01 --trials 1e3 --seed 4 --json")
     assert printed["rmse"] == gn.simulate(gn.standard_cascade(100, 3), gn.ParticleLoss(0.01), 1000, 4).rmse
-    assert "kurtosis" in command("simulate --depth 1 --trials 100 --statistics gaussian --theta -1")
+    assert "kurtosis" in command("simulate --depth 1 --trials 100 --statistics gaussian --theta -1e-3")
 
 
 def test_a_plan_is_checked_saved_and_accepted_again(command):

@@ -139,3 +139,12 @@ def test_a_budget_that_the_limits_leave_unspent_is_noted():
 def test_limits_that_cannot_be_met_are_named(arguments, message):
     with pytest.raises(gn.InputError, match=message):
         gn.plan(**arguments)
+
+
+@untrusted_plans_allowed
+@pytest.mark.parametrize("e", [0.5, 0.8])
+def test_a_majority_of_outliers_averages_out(e):
+    cascade = gn.plan(10**6, E(e))
+    run = gn.simulate(cascade, E(e), 4000, seed=1)
+    assert run.rmse == pytest.approx(gn.predict(cascade, E(e)).rmse, rel=0.1)
+    assert run.rmse < 1.1 * gn.standard_quantum_limit(10**6, E(e))

@@ -118,3 +118,10 @@ def test_husimi_pictures_are_finite_at_ten_thousand_particles():
     assert np.isfinite(flat.images[0].get_array().filled(np.nan)).all()
     assert peak(flat) == pytest.approx((0, 0), abs=0.02)
     assert peak(gn.plot.husimi_sphere(state, noise, view=(0, 0))) == pytest.approx((0, 0), abs=0.01)
+
+
+def test_uneven_values_get_one_labelled_cell_each():
+    uneven = gn.run_study({"sweep": {"depth": [1, 2, 3], "noise": {"kind": "loss", "p": [0, 1e-4, 0.01]}}})
+    ax = gn.plot.heat_map(uneven, "depth", "loss_p")
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["0", "1e-4", "0.01"]
+    assert ax.get_xlim() == (0.5, 3.5)

@@ -52,3 +52,8 @@ def test_never_over_budget_and_never_a_copy_short(budget, e):
 def test_a_budget_too_small():
     with pytest.raises(gn.InputError, match="budget must be at least 500"):
         gn.multi_copy_fallback(CASCADE, gn.Depolarization(1e-4), 499)
+
+
+@pytest.mark.parametrize("p", [0.999, 1])
+def test_noise_that_limits_every_step(p):
+    assert gn.critical_step(CASCADE, gn.ParticleLoss(p)) == 0

@@ -65,3 +65,8 @@ def test_depolarization_saturates_the_error():
     at_six = gn.predict(gn.standard_cascade(100, 6), noise)
     assert at_six.rmse == pytest.approx(7.28e-5, rel=1e-3)
     assert not at_six.trusted
+
+
+def test_the_best_depth_does_not_hide_from_the_noise_in_step_0():
+    noise = gn.CollectiveDephasing(0.01)
+    assert not gn.predict(gn.standard_cascade(budget=10**6, noise=noise), noise).converges

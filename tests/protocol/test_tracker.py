@@ -33,7 +33,8 @@ def after_second_step(estimator, outcomes):
 
 def test_each_estimator_by_hand():
     assert after_second_step("moments", [4, 6]) == pytest.approx(np.arcsin(0.1))
-    assert after_second_step("moments", [80]) == pytest.approx(np.pi / 2)
+    with pytest.warns(gn.ValidityWarning, match="not a count"):
+        assert after_second_step("moments", [80]) == pytest.approx(np.pi / 2)
     # The opening has variance 4/400 and two copies have 1/200, so the step weighs 2/3.
     assert after_second_step("weighted", [4, 6]) == pytest.approx(2 / 3 * np.arcsin(0.1))
 

@@ -47,3 +47,8 @@ def test_moments_print_as_text_and_html():
     m = gn.moments(gn.CoherentState(10))
     assert "Jy" in repr(m) and "2.5" in repr(m)
     assert "<td>2.5</td>" in m._repr_html_()
+
+
+def test_the_other_sign_convention_is_noticed():
+    with pytest.warns(gn.ValidityWarning, match="positive"):
+        measured(1000, -10, 15, 0.9)

@@ -66,6 +66,10 @@ PANEL = '\n[[figure]]\nname = "f"\n[[figure.panel]]\nx = "budget"\ny = "rmse"\n'
     ("old", "new", "message"),
     [
         ("budget", "bugdet", "sweep 'a'.*'bugdet'.*did you mean 'budget'"),
+        ("concentration", "gamma", "did you mean 'concentration'"),
+        ('axis = "y"', "axis = [1, 1, 0]", r"axis = \[\[1, 1, 0\]\]"),
+        ("n0 = 100", "loss = 0.1", "write it as noise ="),
+        ('"depolarization"', '"my_channel"', "--import"),
         ("seed", "sead", "did you mean 'seed'"),
         ("concentration", "concentraton", "noise dephasing.*did you mean 'concentration'"),
         ('"depolarization"', '"depolarisation"', "did you mean 'depolarization'"),
