@@ -72,7 +72,7 @@ class DensityMatrix(State, Report):
             return self.sectors[self.n]
         if basis == "piqs":
             return qutip.Qobj(self._dicke_matrix(self.n))
-        stacked = scipy.sparse.block_diag(list(self.matrices.values()), format="coo")
+        stacked = _block_diagonal(self.matrices.values())
         places = np.concatenate([fock_indices(n, self.n + 1) for n, _ in self.matrices])
         size = (self.n + 1) ** 2
         matrix = scipy.sparse.csr_matrix((stacked.data, (places[stacked.row], places[stacked.col])), (size, size))
@@ -111,7 +111,7 @@ class DensityMatrix(State, Report):
 
     def _dicke_matrix(self, n: int) -> Any:
         blocks = [self.matrices.get((n, two_j), np.zeros((two_j + 1, two_j + 1))) for two_j in range(n, -1, -2)]
-        return scipy.sparse.csr_matrix(scipy.sparse.block_diag(blocks))
+        return scipy.sparse.csr_matrix(_block_diagonal(blocks))
 
     def _table(self) -> Table:
         heaviest = sorted(self.weights().items(), key=lambda item: -item[1])[:8]
@@ -124,6 +124,10 @@ def fock_indices(n: int, levels_b: int) -> Array:
     """Where the states m = n/2 ... -n/2 stand in a two-mode Fock space."""
     in_b = np.arange(n + 1)
     return (n - in_b) * levels_b + in_b
+
+
+def _block_diagonal(blocks: Iterable[Array]) -> Any:
+    return scipy.sparse.block_diag([scipy.sparse.coo_array(block) for block in blocks], format="coo")
 
 
 def _block_moments(n: int, block: Array) -> SpinMoments:
