@@ -28,7 +28,7 @@ def figures() -> Iterator[Figure]:
         yield Figure(
             f"plan at 1e9 over importing QuTiP, {name}, {estimator}",
             elapsed / yardstick,
-            1.5,
+            1,
             detail=f"{elapsed:.2f} s",
         )
 
