@@ -145,6 +145,11 @@ def as_channels(noise: Any) -> tuple[Channel, ...]:
     return tuple(sorted(channels, key=lambda channel: channel.timing))
 
 
+def before_detection(noise: Noise) -> list[Channel]:
+    """The channels that act on the state, and not on the outcomes, in order."""
+    return [channel for channel in as_channels(noise) if channel.timing is not Timing.DETECTION]
+
+
 def exposure(rate: float, duration: float) -> float:
     """rate x duration, checked."""
     return _checks.real("rate", rate, 0) * _checks.real("duration", duration, 0)

@@ -1,11 +1,19 @@
-"""Binomial draws with a different number of trials each, which is most of the cost of loss."""
+"""Binomial coefficients, and draws with a different number of trials each, which is most of the cost of loss."""
+
+import math
 
 import numpy as np
+import scipy
 
 from .._checks import Array
 
 # From this variance up, the series below is within a total variation of 9e-6 of the binomial distribution.
 SERIES_VARIANCE = 150
+
+
+def log_ways(n: int, k: Array) -> Array:
+    """log C(n, k). The coefficient itself overflows near n = 1000."""
+    return -math.log(n + 1) - scipy.special.betaln(k + 1, n - k + 1)
 
 
 def binomial(counts: Array, p: float, rng: np.random.Generator) -> Array:

@@ -17,7 +17,7 @@ from ..states.coupling import accumulate, remove_particle
 from ..states.density import DensityMatrix
 from ..states.moments import SpinMoments
 from .base import Channel
-from .binomial import binomial
+from .binomial import binomial, log_ways
 from .decay import Decay
 from .particle_errors import after_particle_errors
 from .shots import Directions, Outcomes, Shots, ShotSource, WrappedSource
@@ -56,8 +56,9 @@ class ParticleLoss(Decay, Channel):
     def _chances(self, n: int) -> dict[int, float]:
         """The probability of each number of lost particles."""
         lost = np.arange(n + 1)
-        log_ways = -math.log(n + 1) - scipy.special.betaln(lost + 1, n - lost + 1)
-        chances = np.exp(log_ways + scipy.special.xlogy(lost, self.p) + scipy.special.xlog1py(n - lost, -self.p))
+        chances = np.exp(
+            log_ways(n, lost) + scipy.special.xlogy(lost, self.p) + scipy.special.xlog1py(n - lost, -self.p)
+        )
         least = _RAREST_SECTOR if n > _ALL_SECTORS else 0
         return {count: chance for count, chance in enumerate((chances / chances.sum()).tolist()) if chance > least}
 

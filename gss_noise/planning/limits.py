@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 from .. import _checks
 from ..errors import InputError
+from ..protocol.cascade import OPENINGS
 
-OPENING_STEPS = 2
+OPENING_STEPS = OPENINGS["quadratures"]
 MOST_STEPS = 500
 
 

@@ -6,11 +6,10 @@ import textwrap
 from pathlib import Path
 from typing import Any
 
-from .. import _checks
 from ..errors import located
 from ..study.figure_spec import FIGURE_FORMATS, file_name
 from ..study.files import FilePath, as_path, write_atomically
-from ..study.results import Results
+from ..study.results import Results, require_results
 from .automatic import automatic_figures
 from .heat import heat_map
 from .lines import lines
@@ -21,8 +20,7 @@ _LETTERS_PER_COLUMN = 42
 
 def figures(results: Results) -> dict[str, Any]:
     """The Matplotlib figures that the study describes, by name; if it describes none, one for each sweep."""
-    if not isinstance(results, Results):
-        _checks.refuse("results", results, "what run_study or load_results returns")
+    require_results(results)
     described = results.study["figure"] or automatic_figures(results)
     with style():
         return {file_name("name", figure["name"]): _figure(results, figure) for figure in described}

@@ -9,7 +9,7 @@ import numpy as np
 from .. import _checks
 from .._checks import AXES, Array, Axis
 from ..channels.apply import moments
-from ..channels.base import Noise, Timing, as_channels
+from ..channels.base import Noise, as_channels, before_detection
 from ..errors import warn
 from ..readout.husimi import husimi
 from ..states.coherent import CoherentState
@@ -36,7 +36,7 @@ def husimi_sphere(state: Any, noise: Noise = None, *, ax: Any = None, view: tupl
 
 def husimi_flat(state: Any, noise: Noise = None, *, ax: Any = None) -> Any:
     """The Husimi function over azimuth and latitude, each zoomed to the state's own extent."""
-    spin = moments(state, [channel for channel in as_channels(noise) if channel.timing is not Timing.DETECTION])
+    spin = moments(state, before_detection(noise))
     x, y, z = spin.mean
     centre, latitude = math.atan2(y, x), math.atan2(z, math.hypot(x, y))
     east = np.array([-math.sin(centre), math.cos(centre), 0])

@@ -4,9 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from .. import _checks
 from ..study.figure_spec import LINE_PREFIXES, POINT_PREFIXES, read_panel
-from ..study.results import Results
+from ..study.results import Results, require_results
 from ..study.tasks import OUTPUTS
 
 Row = Mapping[str, Any]
@@ -25,8 +24,7 @@ class Selection:
     @classmethod
     def of(cls, results: Results, options: Mapping[str, Any]) -> "Selection":
         """``options`` are the keys of a [[figure.panel]]."""
-        if not isinstance(results, Results):
-            _checks.refuse("results", results, "what run_study or load_results returns")
+        require_results(results)
         columns = dict.fromkeys([*results.columns, *(name for names in OUTPUTS.values() for name in names)])
         sweeps = {sweep["name"]: columns for sweep in results.study["sweep"]}
         panel = read_panel({key: value for key, value in options.items() if value is not None}, sweeps)

@@ -15,7 +15,7 @@ from .estimators import ESTIMATORS
 
 # Each opening with its number of steps.
 OPENINGS = {"half_angle": 1, "quadratures": 2}
-NOISE_FREE_OPENING = "Step 0 is taken to be free of noise, and is read at half the angle, as in the paper."
+_NOISE_FREE_OPENING = "Step 0 is taken to be free of noise, and is read at half the angle, as in the paper."
 
 
 @dataclass(frozen=True)
@@ -121,9 +121,14 @@ class Cascade(Report):
         facts: list[tuple[str, object]] = [("total particles", self.total_particles)]
         if self.beta is not None:
             facts.append(("beta", self.beta))
-        notes = [NOISE_FREE_OPENING] * (self.opening == "half_angle") + list(self.notes)
+        notes = opening_notes(self) + list(self.notes)
         title = f"Cascade (estimator {self.estimator}, opening {self.opening})"
         return Table(title, ["step", "state", "particles", "copies"], rows, facts, notes)
+
+
+def opening_notes(cascade: Cascade) -> list[str]:
+    """What every output must say about the assumptions of the opening."""
+    return [_NOISE_FREE_OPENING] if cascade.opening == "half_angle" else []
 
 
 def require_cascade(cascade: Any) -> Cascade:

@@ -6,7 +6,7 @@ from typing import Any
 
 from .._report import Report, Table
 from ..channels.base import Noise, as_channels
-from .cascade import NOISE_FREE_OPENING, Cascade, require_cascade
+from .cascade import Cascade, opening_notes, require_cascade
 from .estimators import IGNORANCE
 from .stages import stages
 from .validity import divergence, doubts
@@ -79,5 +79,5 @@ def predict(cascade: Cascade, noise: Noise = None) -> Prediction:
         rmse = math.sqrt(min(forecast.mean_square_error, IGNORANCE))
         rows.append(StepPrediction(step.prepared.label, step.n, step.copies, spent, float(forecast.gain), rmse))
     diverging, doubtful = divergence(cascade, worked), doubts(cascade, worked)
-    notes = [NOISE_FREE_OPENING] * (cascade.opening == "half_angle") + ([diverging] if diverging else []) + doubtful
+    notes = opening_notes(cascade) + ([diverging] if diverging else []) + doubtful
     return Prediction(rows[-1].rmse, spent, tuple(rows), cascade.estimator, not diverging, not doubtful, tuple(notes))

@@ -8,7 +8,7 @@ import numpy as np
 from .. import _checks
 from .._checks import Array
 from ..channels.apply import density_matrix, moments
-from ..channels.base import Noise, Timing, as_channels
+from ..channels.base import Noise, as_channels, before_detection
 from ..states.base import PureState
 from ..states.convert import as_state
 from ..states.operators import descending_levels
@@ -50,7 +50,7 @@ def quantum_fisher_information(state: Any, noise: Noise = None) -> float:
     matrix. Detection noise belongs to one measurement, so it does not enter.
     """
     state = as_state(state)
-    channels = [channel for channel in as_channels(noise) if channel.timing is not Timing.DETECTION]
+    channels = before_detection(noise)
     if isinstance(state, PureState) and not channels:
         return 4 * float(state.moments().cov[2, 2])
     if (spectrum := with_source(state, channels, lambda source: source.spectrum())) is not None:

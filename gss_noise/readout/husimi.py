@@ -7,7 +7,7 @@ import numpy as np
 from .. import _checks
 from .._checks import Array
 from ..channels.apply import density_matrix
-from ..channels.base import Noise, Timing, as_channels
+from ..channels.base import Noise, before_detection
 from ..states.convert import as_state
 from .sources import with_source
 
@@ -23,7 +23,7 @@ def husimi(state: Any, noise: Noise = None, *, polar: Array | float, azimuth: Ar
     loss is a Gaussian blur, which is right to order 1/survivors.
     """
     state = as_state(state)
-    channels = [channel for channel in as_channels(noise) if channel.timing is not Timing.DETECTION]
+    channels = before_detection(noise)
     polar, azimuth = np.broadcast_arrays(_checks.finite_array("polar", polar), _checks.finite_array("azimuth", azimuth))
     vectors = np.array([np.sin(polar) * np.cos(azimuth), np.sin(polar) * np.sin(azimuth), np.cos(polar)])
     if state.n <= _SMALL and channels:

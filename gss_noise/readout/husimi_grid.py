@@ -6,6 +6,7 @@ import numpy as np
 import scipy
 
 from .._checks import Array
+from ..channels.binomial import log_ways
 from ..errors import TooLargeError
 from ..states.window import Window
 
@@ -30,9 +31,9 @@ class HusimiGrid:
         if len(polar) * self.columns > _MAX_ENTRIES:
             raise TooLargeError(f"the Husimi function of {two_j} particles needs too fine a grid; `moments` works")
         cos, sin = np.cos(polar / 2)[:, None], np.sin(polar / 2)[:, None]
-        # In logarithms, because the binomial coefficient alone overflows near a thousand particles.
-        log_ways = -math.log(two_j + 1) - scipy.special.betaln(ups + 1, two_j - ups + 1)
-        log_overlap = log_ways / 2 + scipy.special.xlogy(ups, abs(cos)) + scipy.special.xlogy(two_j - ups, abs(sin))
+        log_overlap = (
+            log_ways(two_j, ups) / 2 + scipy.special.xlogy(ups, abs(cos)) + scipy.special.xlogy(two_j - ups, abs(sin))
+        )
         overlap = np.exp(log_overlap) * np.sign(cos) ** ups * np.sign(sin) ** (two_j - ups)
         values = sum(np.abs(scipy.fft.fft(overlap * factor, self.columns)) ** 2 for factor in window.factors.T)
         self.spline = scipy.ndimage.spline_filter(values * (two_j + 1) / (4 * math.pi), mode="grid-wrap")

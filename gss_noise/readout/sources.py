@@ -5,7 +5,7 @@ from functools import partial
 from typing import TypeVar
 
 from ..channels.apply import checked_result, density_matrix
-from ..channels.base import Channel, Timing
+from ..channels.base import Channel, before_detection
 from ..channels.shots import Mixture, ShotSource
 from ..errors import TooLargeError, UnsupportedError
 from ..states.base import PureState, State
@@ -23,7 +23,7 @@ def with_source(state: State, channels: Sequence[Channel], question: Callable[[S
     try:
         return question(_followed_by(_bare_source(state), channels))
     except UnsupportedError as refusal:
-        on_state = [channel for channel in channels if channel.timing is not Timing.DETECTION]
+        on_state = before_detection(channels)
         if not on_state:
             raise
         try:

@@ -11,7 +11,7 @@ from .. import _checks
 from .._checks import Array
 from ..channels.base import Noise, as_channels
 from ..errors import InputError, TooLargeError
-from ..protocol.cascade import NOISE_FREE_OPENING, Cascade, require_cascade
+from ..protocol.cascade import Cascade, opening_notes, require_cascade
 from ..protocol.stages import Belief, Stage, stages
 from ..protocol.validity import divergence, doubts
 from ..readout.arcsine import wrapped
@@ -59,7 +59,7 @@ def simulate(
     rng = _generator(seed)
     _require_affordable(worked, trials)
 
-    remarks = [NOISE_FREE_OPENING] * (cascade.opening == "half_angle")
+    remarks = opening_notes(cascade)
     if diverging := divergence(cascade, worked):
         remarks.append(diverging)
     chances = [rare_events(stage, statistics).probability for stage in worked]

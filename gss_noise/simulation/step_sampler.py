@@ -73,7 +73,6 @@ class StepSampler:
     def __init__(self, stage: Stage, statistics: str) -> None:
         self.stage = stage
         events = rare_events(stage, statistics)
-        self.rare_probability = events.probability
         self._usual = self._population([(1.0, events.usual)], statistics)
         self._struck = self._population(events.struck, statistics) if events.struck else None
 

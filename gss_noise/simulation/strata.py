@@ -12,9 +12,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy
 
 from .._checks import Array
+from ..channels.binomial import log_ways
 
 PLAIN, STORM, _FIRST_FORCED = 0, 1, 2
 # Plain trials meet counts at least this likely often enough.
@@ -42,8 +42,9 @@ class Strata:
             if not 0 < chance < 1 or nu * chance > 30:
                 continue
             counts = np.arange(math.floor(nu * chance) + 1, min(nu, 200) + 1)
-            log_ways = -math.log(nu + 1) - scipy.special.betaln(counts + 1, nu - counts + 1)
-            probabilities = np.exp(log_ways + counts * math.log(chance) + (nu - counts) * math.log1p(-chance))
+            probabilities = np.exp(
+                log_ways(nu, counts) + counts * math.log(chance) + (nu - counts) * math.log1p(-chance)
+            )
             rare = np.flatnonzero((probabilities < _COMMON) & (probabilities > least_probability))
             if len(rare) > _MOST_COUNTS_PER_STEP:
                 rare = rare[np.unique(np.rint(np.geomspace(1, len(rare), _MOST_COUNTS_PER_STEP)).astype(int) - 1)]

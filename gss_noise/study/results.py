@@ -99,6 +99,11 @@ class Results(Report):
         return Table(title, header, [[self.rows[i][name] for name in header] for i in shown], facts, notes)
 
 
+def require_results(results: Any) -> None:
+    if not isinstance(results, Results):
+        _checks.refuse("results", results, "what run_study or load_results returns")
+
+
 def tabulate(
     points: Sequence[Point], values: Mapping[str, Values], study: dict[str, Any], versions: list[dict[str, str]]
 ) -> Results:
