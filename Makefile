@@ -15,6 +15,7 @@ lint: $(VENV)/installed-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check --exclude '*.md' .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 figures: $(VENV)/installed
 	for study in $$($(BIN)/gss-noise studies --names); do \

@@ -6,7 +6,7 @@ import numpy as np
 from measure import Figure
 
 import gss_noise as gn
-from gss_noise.readout.sources import shot_source
+from gss_noise.channels.sources import shot_source
 
 E, GAMMA = gn.Depolarization, gn.CollectiveDephasing
 

@@ -13,11 +13,8 @@ from .channels.detection import DetectionNoise
 from .channels.local_dephasing import LocalDephasing
 from .channels.loss import ParticleLoss
 from .channels.number_fluctuation import NumberFluctuation
-from .channels.shots import Directions, Outcomes, Shots, ShotSource, WrappedSource
 from .channels.spaces import Space
 from .errors import InputError, TooLargeError, UnsupportedError, ValidityWarning
-from .planning.bounds import precision_bound, standard_quantum_limit
-from .planning.ghz import GhzCascade, ghz_cascade, ghz_visibility
 from .planning.planner import plan
 from .protocol.cascade import Cascade, Step
 from .protocol.fallback import critical_step, multi_copy_fallback, smallest_squeezing
@@ -30,22 +27,25 @@ from .readout.echo import echo_phase_variance
 from .readout.fisher import fisher_information, quantum_fisher_information
 from .readout.husimi import husimi
 from .readout.propagation import phase_variance
+from .shots.source import Directions, Outcomes, Shots, ShotSource, WrappedSource
 from .simulation.result import Simulation
 from .simulation.run import simulate
 from .solvers.comparison import SolverComparison, compare_with_solver
 from .solvers.validation import Validation, validate
 from .states.align import align
+from .states.base import SpinMoments
 from .states.coherent import CoherentState
 from .states.convert import from_qutip
 from .states.density import DensityMatrix
 from .states.gaussian import GaussianState
-from .states.moments import SpinMoments
 from .states.twisted import TwistedState
 from .study.bundled import bundled_studies
 from .study.files import load_cascade, save_cascade
 from .study.results import Results, load_results
 from .study.runner import run_study
 from .study.spec import Study, load_study
+from .yardsticks.bounds import precision_bound, standard_quantum_limit
+from .yardsticks.ghz import GhzCascade, ghz_cascade, ghz_visibility
 
 __all__ = [
     "Cascade",

@@ -7,10 +7,10 @@ import numpy as np
 
 from .. import _checks
 from ..errors import InputError
-from ..states.base import DEFAULT_MEMORY_LIMIT, BlockKey, State, require_memory
+from ..states.base import SpinMoments, State
+from ..states.blocks import DEFAULT_MEMORY_LIMIT, BlockKey, require_memory
 from ..states.convert import as_state
 from ..states.density import DensityMatrix
-from ..states.moments import SpinMoments
 from .base import Channel, Noise, Timing, as_channels
 
 _TRACE_TOLERANCE = 1e-7

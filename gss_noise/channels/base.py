@@ -12,10 +12,11 @@ from typing import Any, ClassVar
 from .. import _checks
 from .._checks import Axis
 from ..errors import UnsupportedError
-from ..states.base import BlockKey, State
+from ..shots.source import ShotSource
+from ..states.base import SpinMoments, State
+from ..states.blocks import BlockKey
 from ..states.density import DensityMatrix
-from ..states.moments import SpinMoments
-from .shots import ShotSource
+from .ghz_signal import visibility_from_density
 from .spaces import Space
 
 # Every subclass by its `kind`, for study files and the command line.
@@ -128,9 +129,7 @@ class Channel(ABC):
 
     def ghz_visibility(self, n: int) -> float:
         """The amplitude of cos(n theta) in the parity signal of a GHZ state of ``n`` particles."""
-        from .ghz_signal import visibility_from_density
-
-        return visibility_from_density(self, n)
+        return visibility_from_density(self.on_density, repr(self), n)
 
 
 Noise = Channel | Sequence[Channel] | None

@@ -12,13 +12,13 @@ import numpy as np
 from .. import _checks
 from .._checks import Array, Axis
 from ..errors import InputError, UnsupportedError
+from ..shots.angles import AngleDistribution, GaussianAngles, VonMisesAngles, require_nodes
+from ..shots.source import Directions, Outcomes, Shots, ShotSource, WrappedSource
+from ..states.base import SpinMoments
 from ..states.density import DensityMatrix
-from ..states.moments import SpinMoments
 from ..states.operators import cross_matrix, eigenbasis, rotate_vectors
-from .angles import AngleDistribution, GaussianAngles, VonMisesAngles, require_nodes
 from .base import Channel, exposure
 from .ghz_signal import ROTATING_PART, visibility_of
-from .shots import Directions, Outcomes, Shots, ShotSource, WrappedSource
 from .spaces import Space
 from .user_angles import user_angles
 

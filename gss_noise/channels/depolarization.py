@@ -12,14 +12,14 @@ import scipy
 
 from .._checks import Array, Axis
 from ..errors import TooLargeError
-from ..states.base import BlockKey
+from ..shots.source import Directions, Effect, Outcomes, Shots, ShotSource, WrappedSource
+from ..states.base import SpinMoments
+from ..states.blocks import BlockKey
 from ..states.coupling import accumulate
 from ..states.density import DensityMatrix
-from ..states.moments import SpinMoments
 from ..states.window import Window, level_range
 from .base import Channel
 from .decay import Decay
-from .shots import Directions, Outcomes, Shots, ShotSource, WrappedSource
 from .spaces import Space
 
 _MOST_JUMPS = 11_000
@@ -102,7 +102,7 @@ class _Depolarized(WrappedSource):
     def bandwidth(self, axis: Axis) -> float:
         return self.inner.bandwidth(axis)
 
-    def then(self, channel: Channel) -> ShotSource:
+    def then(self, channel: Effect) -> ShotSource:
         # A rotation leaves the uniform part alone, and is cheaper on the state beneath.
         return replace(self, inner=self.inner.then(channel)) if channel.rotation_axis else super().then(channel)
 

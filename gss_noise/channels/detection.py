@@ -11,11 +11,11 @@ import scipy
 from .. import _checks
 from .._checks import Array
 from ..errors import UnsupportedError
+from ..shots.source import Directions, Outcomes, Shots, ShotSource, WrappedSource, merged
+from ..states.base import SpinMoments
 from ..states.density import DensityMatrix
-from ..states.moments import SpinMoments
 from ..states.window import require_levels
 from .base import Channel, Timing
-from .shots import Directions, Outcomes, Shots, ShotSource, WrappedSource, merged
 
 
 @dataclass(frozen=True)

@@ -1,17 +1,12 @@
 """The parity signal of a GHZ state, which the channels need for the GHZ baseline."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+from collections.abc import Callable
 
 import numpy as np
 
 from .._checks import Array
 from ..errors import TooLargeError
 from ..states.density import DensityMatrix
-
-if TYPE_CHECKING:
-    from .base import Channel
 
 # The part of the direction (cos(theta), sin(theta), 0) that goes as exp(i theta).
 ROTATING_PART = np.array([[0.5], [-0.5j], [0]])
@@ -25,12 +20,10 @@ def visibility_of(probes: Array, n: int) -> Array:
         return (x + 1j * y) ** n + (x - 1j * y) ** n + z**n + (-z) ** n
 
 
-def visibility_from_density(channel: Channel, n: int) -> float:
+def visibility_from_density(on_density: Callable[[DensityMatrix], DensityMatrix], name: str, n: int) -> float:
     if n > _LARGEST_MATRIX:
-        raise TooLargeError(
-            f"{channel!r} has no `ghz_visibility`, and its density matrix serves to n = {_LARGEST_MATRIX}"
-        )
+        raise TooLargeError(f"{name} has no `ghz_visibility`, and its density matrix serves to n = {_LARGEST_MATRIX}")
     ghz = np.zeros((n + 1, n + 1), dtype=complex)
     ghz[::n, ::n] = 0.5
-    after = channel.on_density(DensityMatrix(n, {(n, n): ghz})).matrices
+    after = on_density(DensityMatrix(n, {(n, n): ghz})).matrices
     return float(2 * abs(after[n, n][0, n])) if (n, n) in after else 0.0

@@ -12,16 +12,16 @@ import scipy
 
 from .. import _checks
 from .._checks import Array, Axis
-from ..states.base import BlockKey, Blocks
+from ..shots.particle_errors import after_particle_errors
+from ..shots.source import Directions, Outcomes, Shots, ShotSource, WrappedSource
+from ..states.base import SpinMoments
+from ..states.blocks import BlockKey, Blocks
 from ..states.coupling import accumulate, flip_particle
 from ..states.density import DensityMatrix
-from ..states.moments import SpinMoments
 from ..states.operators import rotate
 from .base import Channel
 from .decay import Decay
 from .ghz_signal import ROTATING_PART, visibility_of
-from .particle_errors import after_particle_errors
-from .shots import Directions, Outcomes, Shots, ShotSource, WrappedSource
 from .spaces import Space
 
 

@@ -12,15 +12,15 @@ import scipy
 
 from .._checks import Array
 from ..errors import UnsupportedError
-from ..states.base import BlockKey, Blocks
+from ..shots.binomial import binomial, log_ways
+from ..shots.particle_errors import after_particle_errors
+from ..shots.source import Directions, Effect, Outcomes, Shots, ShotSource, WrappedSource
+from ..states.base import SpinMoments
+from ..states.blocks import BlockKey, Blocks
 from ..states.coupling import accumulate, remove_particle
 from ..states.density import DensityMatrix
-from ..states.moments import SpinMoments
 from .base import Channel
-from .binomial import binomial, log_ways
 from .decay import Decay
-from .particle_errors import after_particle_errors
-from .shots import Directions, Outcomes, Shots, ShotSource, WrappedSource
 from .spaces import Space
 
 # Above this size, numbers of survivors that are less likely than _RAREST_SECTOR get no block.
@@ -99,7 +99,7 @@ class _Thinned(WrappedSource):
 
     p: float
 
-    def then(self, channel: Channel) -> ShotSource:
+    def then(self, channel: Effect) -> ShotSource:
         if not channel.commutes_with_loss:
             return super().then(channel)
         # Staying outermost spares the other channels a joint distribution of mu and the number of survivors.

@@ -12,13 +12,14 @@ import scipy
 
 from .._checks import AXES, Array
 from ..errors import TooLargeError, UnsupportedError
-from ..states.base import BlockKey, Blocks, PureState, State
+from ..shots.cloud import Cloud, on_lattice
+from ..shots.source import Directions, Effect, Mixture, Outcomes, Shots, ShotSource, WrappedSource, groups
+from ..states.base import SpinMoments, State
+from ..states.blocks import BlockKey, Blocks
 from ..states.coupling import accumulate
 from ..states.density import DensityMatrix
-from ..states.moments import SpinMoments, mix
+from ..states.moments import mix
 from .base import Channel, Timing
-from .cloud import Cloud, on_lattice
-from .shots import Directions, Mixture, Outcomes, Shots, ShotSource, WrappedSource, groups
 
 _MOST_SAMPLED_NUMBERS = 400
 _MOST_SUMMED_NUMBERS = 3000
@@ -98,7 +99,7 @@ class _PoissonEnsemble(State):
         mixed = mix(weights, [self.nominal.resized(count).moments() if count else empty for count in counts])
         return replace(mixed, n=self.n, n_variance=self.n)
 
-    def resized(self, n: int) -> PureState:
+    def resized(self, n: int) -> State:
         raise UnsupportedError("noise must hold NumberFluctuation at most once, but held it twice")
 
     def block_keys(self) -> Iterable[BlockKey]:
@@ -122,7 +123,7 @@ class _PoissonCloud(Cloud):
 class _Fluctuating(WrappedSource):
     """The outcome probabilities are smooth in the particle number, so a few numbers stand for them all."""
 
-    rotations: tuple[Channel, ...] = ()
+    rotations: tuple[Effect, ...] = ()
     _sources: dict[int, ShotSource] = field(default_factory=dict)
 
     @property
@@ -175,7 +176,7 @@ class _Fluctuating(WrappedSource):
     def husimi(self, vectors: Array) -> Array:
         return self._mixture(int(_stride(self.inner.most_particles, 0.0, 4)), 4).husimi(vectors)
 
-    def then(self, channel: Channel) -> ShotSource:
+    def then(self, channel: Effect) -> ShotSource:
         # Dephasing about y keeps the tilt of the readout, and is faster on each particle number's own window.
         if channel.rotation_axis == AXES["y"] and not self.inner.resizes_freely:
             return _Fluctuating(self.inner, rotations=(*self.rotations, channel))

@@ -12,7 +12,7 @@ import numpy as np
 from .. import _checks
 from .._checks import Array
 from ..errors import InputError
-from .angles import AngleDistribution, require_nodes
+from ..shots.angles import AngleDistribution, require_nodes
 
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(16)
 # The phase, in radians, that one panel of 16 points integrates to rounding.

@@ -8,7 +8,7 @@ from .. import _checks
 from .._report import Table
 from ..channels.base import Channel
 from ..errors import InputError, UnsupportedError, collected_warnings, warn
-from ..planning import bounds, planner
+from ..planning import planner
 from ..protocol import fallback, prediction
 from ..protocol.cascade import Cascade
 from ..simulation import run
@@ -16,6 +16,7 @@ from ..solvers import validation
 from ..study.files import as_path, load_cascade, save_cascade
 from ..study.parameters import CHECKS
 from ..study.strategies import LIMITS, STRATEGIES, build_cascade, check_sizes, uncapped_cascade
+from ..yardsticks import bounds
 from .noise_flags import read_noise
 
 _CASCADE_FLAGS = ("n0", "depth", "budget", "cascade_file", "step", "copies", "estimator")

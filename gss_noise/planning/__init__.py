@@ -1,1 +1,1 @@
-"""The best cascade for a budget, and the yardsticks to hold it against."""
+"""The best cascade for a budget, and the questions that call the planner."""

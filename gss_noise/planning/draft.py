@@ -7,7 +7,7 @@ import numpy as np
 
 from .._checks import Array
 from ..protocol.cascade import Cascade, Step
-from ..protocol.estimators import Forecast
+from ..protocol.forecast import Forecast
 from ..protocol.signal import Signal
 from ..states.coherent import CoherentState
 from ..states.gaussian import GaussianState

@@ -13,7 +13,7 @@ from ..protocol.cascade import Cascade, Step
 from ..protocol.estimators import ESTIMATORS
 from ..protocol.prediction import Prediction, predict
 from ..states.coherent import CoherentState
-from .bounds import precision_bound
+from ..yardsticks.bounds import precision_bound
 from .draft import Draft
 from .limits import Limits, checked_limits
 from .refine import finished, refined

@@ -12,7 +12,7 @@ import scipy
 
 from .._checks import Array
 from ..channels.base import Channel, RareEvents
-from ..protocol.estimators import Estimator
+from ..protocol.estimators.base import Estimator
 from ..protocol.signal import Signal, calibrate
 from ..states.base import State
 from ..states.coherent import CoherentState

@@ -11,6 +11,7 @@ from .._report import Report, Table
 from ..errors import InputError
 from ..states.base import State
 from ..states.convert import as_state
+from . import serialization
 from .estimators import ESTIMATORS
 
 # Each opening with its number of steps.
@@ -105,16 +106,16 @@ class Cascade(Report):
 
     def to_json(self) -> str:
         """The cascade as versioned JSON. `save_cascade` writes it to a file."""
-        from .serialization import to_json
-
-        return to_json(self)
+        steps = [{"state": step.prepared, "copies": step.copies} for step in self.steps]
+        return serialization.write(
+            steps, estimator=self.estimator, opening=self.opening, beta=self.beta, notes=self.notes
+        )
 
     @staticmethod
     def from_json(text: str) -> Cascade:
         """The inverse of `to_json`."""
-        from .serialization import from_json
-
-        return from_json(text)
+        arguments = serialization.read(text)
+        return Cascade([Step(**step) for step in arguments.pop("steps")], **arguments)
 
     def _table(self) -> Table:
         rows = [[index, step.prepared.label, step.n, step.copies] for index, step in enumerate(self.steps)]

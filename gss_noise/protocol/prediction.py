@@ -7,7 +7,7 @@ from typing import Any
 from .._report import Report, Table
 from ..channels.base import Noise, as_channels
 from .cascade import Cascade, opening_notes, require_cascade
-from .estimators import IGNORANCE
+from .forecast import IGNORANCE
 from .stages import stages
 from .validity import divergence, doubts
 

@@ -10,15 +10,13 @@ import numpy as np
 from .. import _checks
 from .._checks import Array
 from ..errors import InputError, located
-from ..states.base import State
+from ..states.base import SpinMoments, State
 from ..states.coherent import CoherentState
 from ..states.convert import checked_blocks
 from ..states.density import DensityMatrix
 from ..states.gaussian import GaussianState
 from ..states.ket import KetState
-from ..states.moments import SpinMoments
 from ..states.twisted import TwistedState
-from .cascade import Cascade, Step
 
 FORMAT = "gss-noise cascade"
 VERSION = 1
@@ -30,20 +28,20 @@ _PLAIN_STATES: dict[str, Any] = {
 }
 
 
-def to_json(cascade: Cascade) -> str:
+def write(steps: list[dict[str, Any]], **others: Any) -> str:
     document = {
         "format": FORMAT,
         "version": VERSION,
-        "estimator": cascade.estimator,
-        "opening": cascade.opening,
-        "steps": [{"state": _state_entry(step.prepared), "copies": step.copies} for step in cascade.steps],
-        "beta": cascade.beta,
-        "notes": cascade.notes,
+        "estimator": others.pop("estimator"),
+        "opening": others.pop("opening"),
+        "steps": [step | {"state": _state_entry(step["state"])} for step in steps],
+        **others,
     }
     return json.dumps(document, indent=2, default=lambda array: array.tolist()) + "\n"
 
 
-def from_json(text: str) -> Cascade:
+def read(text: str) -> dict[str, Any]:
+    """The arguments of a cascade, with those of each step under "steps"."""
     try:
         document = json.loads(text, object_pairs_hook=_without_repeats)
     except InputError:
@@ -62,9 +60,17 @@ def from_json(text: str) -> Cascade:
     for index, entry in enumerate(_as_list("steps", document["steps"])):
         with located(f"steps[{index}]"):
             _require_keys("a step", entry, ["state"], ["copies"])
-            steps.append(Step(_read_state(entry["state"]), entry.get("copies", 1)))
+            steps.append(
+                {"state": _read_state(entry["state"]), "copies": _checks.whole("copies", entry.get("copies", 1))}
+            )
     beta = None if beta is None else _checks.real("beta", beta, 0)
-    return Cascade(steps, document["estimator"], document["opening"], notes=tuple(notes), beta=beta)
+    return {
+        "steps": steps,
+        "estimator": document["estimator"],
+        "opening": document["opening"],
+        "notes": notes,
+        "beta": beta,
+    }
 
 
 def _field_names(kind: str) -> list[str]:

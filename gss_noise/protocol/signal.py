@@ -10,8 +10,7 @@ from typing import Any
 from ..channels.apply import moments
 from ..channels.base import Channel, RareEvents
 from ..readout.arcsine import Fringe
-from ..states.base import State
-from ..states.moments import SpinMoments
+from ..states.base import SpinMoments, State
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,9 @@ from ..channels.base import Channel
 from ..readout.arcsine import Fringe
 from ..states.align import warn_if_unaligned
 from .cascade import Cascade, Step
-from .estimators import ESTIMATORS, IGNORANCE, Estimator, Forecast
+from .estimators import ESTIMATORS
+from .estimators.base import Estimator
+from .forecast import IGNORANCE, Forecast
 from .signal import Signal, calibrate
 
 

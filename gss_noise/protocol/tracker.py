@@ -12,7 +12,7 @@ from ..errors import InputError, warn
 from ..readout.arcsine import wrapped
 from ..states.coherent import CoherentState
 from .cascade import Cascade, Step, require_cascade
-from .estimators import IGNORANCE
+from .forecast import IGNORANCE
 from .stages import Belief, Stage, stages
 
 

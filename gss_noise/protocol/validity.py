@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 
 from .cascade import Cascade
-from .estimators import IGNORANCE
-from .rejection import arcsine_of_uniform
+from .estimators.rejection import arcsine_of_uniform
+from .forecast import IGNORANCE
 from .signal import calibrate
 from .stages import Stage
 

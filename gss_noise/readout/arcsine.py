@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._checks import Array
-from ..states.moments import SpinMoments
+from ..states.base import SpinMoments
 
 
 @dataclass(frozen=True)

@@ -11,12 +11,12 @@ from .._checks import Array
 from .._report import Report, Table
 from ..channels.apply import moments
 from ..channels.base import Channel, Noise, as_channels
-from ..channels.shots import Directions, Outcomes, ShotSource, merged
+from ..channels.sources import with_source
+from ..shots.source import Directions, Outcomes, ShotSource, merged
 from ..states.base import State
 from ..states.convert import as_state
 from .arcsine import Fringe, wrapped
 from .propagation import phase_variance
-from .sources import with_source
 
 # Below this, a probability is rounding error of the sums.
 _NEGLIGIBLE = 2e-16

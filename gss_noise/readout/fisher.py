@@ -9,12 +9,12 @@ from .. import _checks
 from .._checks import Array
 from ..channels.apply import density_matrix, moments
 from ..channels.base import Noise, as_channels, before_detection
-from ..states.base import PureState
+from ..channels.sources import with_source
 from ..states.convert import as_state
 from ..states.operators import descending_levels
+from ..states.pure import PureState
 from ..states.window import Window
 from .distribution import distributions
-from .sources import with_source
 
 # Central differences on seven points, for the first and the second derivative.
 _SLOPE = np.array([-1, 9, -45, 0, 45, -9, 1]) / 60

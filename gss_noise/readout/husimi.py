@@ -8,8 +8,8 @@ from .. import _checks
 from .._checks import Array
 from ..channels.apply import density_matrix
 from ..channels.base import Noise, before_detection
+from ..channels.sources import with_source
 from ..states.convert import as_state
-from .sources import with_source
 
 # Up to this size the density matrix is quick, and needs no large-N form of any channel.
 _SMALL = 200

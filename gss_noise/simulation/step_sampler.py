@@ -8,11 +8,12 @@ import numpy as np
 from .._checks import Array
 from ..channels.apply import moments
 from ..channels.base import Channel, RareEvents
-from ..channels.cloud import GaussianShots
-from ..channels.shots import Directions, Mixture, ShotSource
+from ..channels.sources import shot_source
 from ..protocol.stages import Stage
-from ..readout.sources import shot_source
-from ..states.moments import SpinMoments, mix
+from ..shots.cloud import GaussianShots
+from ..shots.source import Directions, Mixture, ShotSource
+from ..states.base import SpinMoments
+from ..states.moments import mix
 
 # Sums of more copies than this are not drawn copy by copy.
 MOST_DRAWN_COPIES = 256

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array
-from ..states.base import PureState
+from ..states.pure import PureState
 
 
 def circuit_distribution(

@@ -14,10 +14,9 @@ from ..channels.apply import density_matrix, moments
 from ..channels.base import Channel, Noise, Timing, as_channels
 from ..channels.spaces import Space
 from ..errors import InputError, TooLargeError, UnsupportedError
-from ..states.base import State
+from ..states.base import SpinMoments, State
 from ..states.convert import as_state
 from ..states.density import DensityMatrix
-from ..states.moments import SpinMoments
 
 _LARGEST_DIMENSION = 1100
 

@@ -9,12 +9,13 @@ import scipy
 
 from .._checks import Array
 from ..errors import InputError, warn
-from .base import DEFAULT_MEMORY_LIMIT, PureState, State, require_memory
+from .base import SpinMoments, State
+from .blocks import DEFAULT_MEMORY_LIMIT, require_memory
 from .convert import as_state
 from .density import DensityMatrix
 from .ket import KetState
-from .moments import SpinMoments
 from .operators import rotate
+from .pure import PureState
 
 _TILT_LIMIT = 0.01
 _VARIANCE_LIMIT = 1.05

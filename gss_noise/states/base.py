@@ -1,26 +1,25 @@
-"""What every state offers to the rest of the package."""
+"""What every state offers, and the least of all states: its moments. Each is defined in terms of the other."""
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from .. import _checks
 from .._checks import Array
-from ..errors import TooLargeError, UnsupportedError
+from .._report import Report, Table
+from ..errors import InputError, UnsupportedError
+from .blocks import BlockKey, Blocks
+from .figures import spin_from_figures
+from .window import Window
 
-if TYPE_CHECKING:
-    from .circle import CoherentCircle
-    from .moments import SpinMoments
-    from .window import Window
-
-# (number of particles, twice the total spin). The two are equal in the symmetric subspace.
-BlockKey = tuple[int, int]
-Blocks = dict[BlockKey, Array]
-
-DEFAULT_MEMORY_LIMIT = 2e9
+# Below this contrast, a mean spin computed from a matrix is rounding error.
+_LEAST_CONTRAST = 1e-13
 
 
 class State(ABC):
@@ -48,11 +47,7 @@ class State(ABC):
         """The weight, the particle number and the Jy-basis window of each block."""
         raise self._only_moments()
 
-    def circle(self) -> CoherentCircle | None:
-        """The state as a sum of coherent states, where it has that form in closed terms."""
-        return None
-
-    def resized(self, n: int) -> PureState:
+    def resized(self, n: int) -> State:
         """The state that the same preparation gives for another number of particles."""
         raise UnsupportedError(
             f"a state given as a matrix ({self.label}) has no counterpart at another particle number; use a "
@@ -70,37 +65,115 @@ class State(ABC):
         )
 
 
-class PureState(State):
-    """A ket in the symmetric subspace."""
+@dataclass(frozen=True, eq=False, repr=False)
+class SpinMoments(State, Report):
+    """The mean and the symmetrized covariance of (Jx, Jy, Jz).
 
-    n: int
+    Attributes
+    ----------
+    n : float
+        Mean number of particles.
+    mean : ndarray, shape (3,)
+    cov : ndarray, shape (3, 3)
+    n_variance : float
+        Variance of the number of particles.
+    method : str
+        What made the numbers: ``"exact"``, or the name of an approximation.
+    """
 
-    @abstractmethod
-    def amplitudes(self) -> Array:
-        """The ket in QuTiP's order, m = j ... -j."""
+    n: float
+    mean: Array
+    cov: Array
+    n_variance: float = 0.0
+    method: str = "exact"
 
-    @abstractmethod
-    def window(self) -> Window:
-        """The ket on the Jy levels that it occupies."""
+    def __post_init__(self) -> None:
+        _checks.real("n", self.n, 0)
+        _checks.real("n_variance", self.n_variance, 0)
+        for name, shape in (("mean", (3,)), ("cov", (3, 3))):
+            array = _checks.finite_array(name, getattr(self, name))
+            if array.shape != shape:
+                _checks.refuse(name, array.tolist(), f"an array of shape {shape}")
+            array.flags.writeable = False
+            _checks.assign(self, **{name: array})
 
-    def ket(self, memory_limit: float = DEFAULT_MEMORY_LIMIT) -> Any:
-        """The state as a QuTiP ket of dimension n + 1."""
-        require_memory(f"the ket of {self.n} particles", 24.0 * (self.n + 1) ** 2, memory_limit)
-        import qutip
+    @classmethod
+    def from_measurement(
+        cls,
+        n: float,
+        squeezing_db: float,
+        antisqueezing_db: float,
+        contrast: float | None = None,
+        var_jx: float | None = None,
+    ) -> SpinMoments:
+        """Moments from the figures that a laboratory measures.
 
-        return qutip.Qobj(self.amplitudes().reshape(-1, 1))
+        Var Jy = (n/4) 10^(-squeezing_db/10), Var Jz = (n/4) 10^(antisqueezing_db/10) and <Jx> = contrast n/2.
+        Without ``contrast``, the largest that the two variances allow is taken.
 
-    def blocks(self) -> Blocks:
-        amplitudes = self.amplitudes()
-        return {(self.n, self.n): np.outer(amplitudes, amplitudes.conj())}
+        Unless ``var_jx`` is given, it is inferred as the sum of two parts. The long axis bends around the sphere,
+        which gives sqrt(<Jx>^4 + (Var Jz - Var Jy)^2) - <Jx>^2. The contrast c that the bending does not explain is
+        put down to independent particles, which gives (n/4)(1 - c^2).
+        """
+        n = _checks.whole("n", n)
+        jx, variances = spin_from_figures(n, squeezing_db, antisqueezing_db, contrast, var_jx)
+        method = "measured" if var_jx is not None else "measured, Var Jx inferred"
+        return cls(n, np.array([jx, 0, 0]), np.diag(variances), method=method)
 
-    def components(self) -> list[tuple[float, int, Window]]:
-        return [(1.0, self.n, self.window())]
+    def moments(self) -> SpinMoments:
+        return self
+
+    @property
+    def label(self) -> str:
+        return f"moments, {self.method}"
+
+    @property
+    def contrast(self) -> float:
+        """2 <Jx> / <N>."""
+        return float(2 * self.mean[0] / self.n) if self.n else 0.0
+
+    @property
+    def wineland(self) -> float:
+        """The Wineland parameter of the readout, <N> Var Jy / <Jx>^2. Below 1 beats independent particles."""
+        return float(self.n * self.cov[1, 1] / self.mean_jx() ** 2)
+
+    @property
+    def wineland_db(self) -> float:
+        """-10 log10 of `wineland`: positive is a metrological gain."""
+        return _decibels_below(self.wineland, 1.0)
+
+    @property
+    def squeezing_db(self) -> float:
+        """Var Jy in dB below <N>/4: positive is squeezed."""
+        return _decibels_below(self.cov[1, 1], self.n / 4)
+
+    @property
+    def antisqueezing_db(self) -> float:
+        """Var Jz in dB above <N>/4."""
+        return -_decibels_below(self.cov[2, 2], self.n / 4)
+
+    def mean_jx(self) -> float:
+        """<Jx>, or an error if it is too small to read a phase with."""
+        if abs(self.contrast) <= _LEAST_CONTRAST:
+            if np.abs(self.mean).max() > _LEAST_CONTRAST * self.n:
+                raise InputError("state has no mean spin along x, which the estimator needs; turn it with `align`")
+            raise InputError(
+                f"no mean spin is left (<Jx> = {self.mean[0]:.3g} for {self.n:.6g} particles), and the estimator "
+                "needs one: the noise is too strong, or the state has none"
+            )
+        return float(self.mean[0])
+
+    def outcome_moments(self, theta: Array) -> tuple[Array, Array]:
+        """Mean and variance of Jy cos(theta) + Jx sin(theta)."""
+        sin, cos = np.sin(theta), np.cos(theta)
+        variance = self.cov[0, 0] * sin**2 + self.cov[1, 1] * cos**2 + 2 * self.cov[0, 1] * sin * cos
+        return self.mean[0] * sin + self.mean[1] * cos, np.maximum(variance, 0)
+
+    def _table(self) -> Table:
+        rows = [[name, float(self.mean[i]), *self.cov[i].tolist()] for i, name in enumerate(("Jx", "Jy", "Jz"))]
+        header = ["", "mean", "cov Jx", "cov Jy", "cov Jz"]
+        return Table(f"Spin moments of {self.n:.10g} particles ({self.method})", header, rows)
 
 
-def require_memory(what: str, needed: float, limit: float) -> None:
-    if needed > limit:
-        raise TooLargeError(
-            f"{what} would need at least {needed / 1e9:.3g} GB, above memory_limit = {limit / 1e9:.3g} GB; "
-            "`moments` works at any size, and so do `phase_variance`, `predict` and `simulate`"
-        )
+def _decibels_below(value: float, reference: float) -> float:
+    return 10 * math.log10(reference / value) if value > 0 else math.inf

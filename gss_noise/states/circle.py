@@ -15,7 +15,7 @@ import scipy
 
 from .._checks import Array
 from ..errors import TooLargeError
-from .moments import SpinMoments
+from .base import SpinMoments
 from .window import Window, level_range, log_binomial_amplitudes, require_levels
 
 # Below this size the taper around the occupied levels may not fit inside the multiplet.

@@ -9,8 +9,8 @@ import numpy as np
 
 from .. import _checks
 from .._checks import Array
-from .base import PureState
-from .moments import SpinMoments
+from .base import SpinMoments
+from .pure import PureState
 from .window import Window, level_range, log_binomial_amplitudes
 
 

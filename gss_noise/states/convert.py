@@ -2,17 +2,21 @@
 
 import math
 import sys
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from .. import _checks
 from .._checks import Array
+from .._types import ArrayLike, Qobj
 from ..errors import InputError, warn
-from .base import Blocks, State
+from .base import SpinMoments, State
+from .blocks import Blocks
 from .density import BASES, DensityMatrix, fock_indices
 from .ket import KetState
-from .moments import SpinMoments, require_physical
+from .moments import require_physical
+
+StateLike: TypeAlias = State | Qobj | ArrayLike
 
 # Solvers at their default tolerances leave errors of about this size.
 _TOLERANCE = 1e-4

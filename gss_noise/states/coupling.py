@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._checks import Array
-from .base import Blocks
+from .blocks import Blocks
 from .operators import descending_levels
 
 

@@ -14,8 +14,9 @@ from .. import _checks
 from .._checks import Array
 from .._report import Report, Table
 from ..errors import UnsupportedError
-from .base import BlockKey, Blocks, State
-from .moments import SpinMoments, mix
+from .base import SpinMoments, State
+from .blocks import BlockKey, Blocks
+from .moments import mix
 from .operators import spin_operators, to_jy_basis
 from .window import Window
 

@@ -10,9 +10,9 @@ import numpy as np
 from .. import _checks
 from .._checks import Array
 from ..errors import warn
-from .base import PureState
+from .base import SpinMoments
 from .circle import LEAST_PARTICLES, CoherentCircle
-from .moments import SpinMoments
+from .pure import PureState
 from .window import Window, level_range
 
 # Above this w the summands are smooth and far from the poles, so a fixed grid gives their sum to rounding.

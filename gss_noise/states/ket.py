@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._checks import Array
-from .base import DEFAULT_MEMORY_LIMIT, PureState, require_memory
-from .moments import SpinMoments
+from .base import SpinMoments
+from .blocks import DEFAULT_MEMORY_LIMIT, require_memory
 from .operators import spin_operators, to_jy_basis
+from .pure import PureState
 from .window import Window
 
 

@@ -11,12 +11,12 @@ import numpy as np
 from .. import _checks
 from .._checks import AXES, Array
 from ..errors import InputError
-from .base import PureState
+from .base import SpinMoments
 from .circle import LEAST_PARTICLES, CoherentCircle
 from .coherent import CoherentState
 from .gaussian import GaussianState
-from .moments import SpinMoments
 from .operators import descending_levels, rotate, to_jy_basis
+from .pure import PureState
 from .window import Window
 
 

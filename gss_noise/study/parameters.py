@@ -8,9 +8,9 @@ from .. import _checks
 from ..errors import InputError
 from ..protocol.estimators import ESTIMATORS
 from ..simulation.run import MAX_TRIALS, STATISTICS
-from ..states.base import PureState
 from ..states.coherent import CoherentState
 from ..states.gaussian import GaussianState
+from ..states.pure import PureState
 from ..states.twisted import TwistedState
 from .strategies import PAPERS_N0, STRATEGIES, Settings, check_sizes
 from .values import text

@@ -9,8 +9,6 @@ import numpy as np
 from ..channels.apply import moments
 from ..channels.base import Channel
 from ..errors import InputError, collected_warnings
-from ..planning.bounds import precision_bound, standard_quantum_limit
-from ..planning.ghz import ghz_cascade
 from ..protocol.cascade import Cascade
 from ..protocol.fallback import critical_step
 from ..protocol.ladder import best_ladder
@@ -21,7 +19,9 @@ from ..readout.propagation import phase_variance
 from ..simulation.result import Simulation
 from ..simulation.run import simulate
 from ..solvers.comparison import compare_with_solver
-from ..states.moments import SpinMoments
+from ..states.base import SpinMoments
+from ..yardsticks.bounds import precision_bound, standard_quantum_limit
+from ..yardsticks.ghz import ghz_cascade
 from .parameters import prepared_state
 from .point import Point
 from .strategies import build_cascade, uncapped_cascade

@@ -5,7 +5,7 @@ import scipy
 from brute_force import as_dict, gaussian_ket, largest_gap, random_density, readout, two_mode_spin
 
 import gss_noise as gn
-from gss_noise.readout.turning import turned
+from gss_noise.shots.turning import turned
 
 GAMMA, E, P, LOCAL = gn.CollectiveDephasing, gn.Depolarization, gn.ParticleLoss, gn.LocalDephasing
 PHASES = [0.0, 0.05, -0.9, np.pi / 2, 2.5, -np.pi, 7.0]

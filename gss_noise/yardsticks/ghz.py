@@ -16,7 +16,7 @@ from .._checks import Array
 from .._report import Report, Table
 from ..channels.base import Channel, Noise, as_channels
 from ..errors import InputError, TooLargeError
-from ..protocol.estimators import IGNORANCE
+from ..protocol.forecast import IGNORANCE
 from .ghz_stage import ERRORS, GAUSSIAN, stage_error
 
 # The slip in turns, for each error of the stage before (rows) and of this stage (columns).

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import scipy
 
-from .._checks import Array
-from .signal import Signal
+from ..._checks import Array
+from ..signal import Signal
 
 # Of many copies, the candidates are evenly spaced quantiles and the middles of the closest triples.
 _QUANTILES, _TRIPLES = 9, 3

@@ -8,7 +8,7 @@ import scipy
 from .._checks import Array
 from ..errors import TooLargeError
 from ..states.window import require_levels
-from .shots import Outcomes
+from .source import Outcomes
 
 _MAX_TERMS = 1e9
 _TERMS_AT_ONCE = 2_000_000

@@ -8,10 +8,10 @@ import numpy as np
 import scipy
 
 from .._checks import Array, Axis
-from ..channels.shots import Directions, Outcomes, Shots, ShotSource, merged
 from ..states.base import State
 from ..states.coherent import CoherentState
 from ..states.window import Window, level_range, log_binomial_amplitudes
+from .source import Directions, Outcomes, Shots, ShotSource, merged
 
 
 @dataclass(frozen=True, eq=False)

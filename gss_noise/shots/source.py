@@ -1,4 +1,4 @@
-"""The interface through which a channel acts on shots.
+"""The interface of all sources of shots.
 
 A `ShotSource` measures a state along given directions. A channel wraps the source before it: it may change the
 directions on the way in, and the outcomes on the way out.
@@ -9,7 +9,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
@@ -17,10 +17,7 @@ from .._checks import Array, Axis
 from ..errors import UnsupportedError
 from ..states.base import State
 from ..states.window import Window, require_levels
-
-if TYPE_CHECKING:
-    from .angles import AngleDistribution
-    from .base import Channel
+from .angles import AngleDistribution
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,6 +107,18 @@ def groups(labels: Array) -> Iterator[tuple[int, Array]]:
             yield int(labels[where[0]]), where
 
 
+class Effect(Protocol):
+    """What a source needs to know of the noise that follows it."""
+
+    @property
+    def commutes_with_loss(self) -> bool: ...
+
+    @property
+    def rotation_axis(self) -> Axis | None: ...
+
+    def on_shots(self, before: ShotSource) -> ShotSource: ...
+
+
 class ShotSource(ABC):
     """A state under noise, as the readout sees it. Only `draw` is required."""
 
@@ -137,7 +146,7 @@ class ShotSource(ABC):
         """The largest difference between two levels along ``axis`` that the state holds in superposition."""
         return self.most_particles
 
-    def then(self, channel: Channel) -> ShotSource:
+    def then(self, channel: Effect) -> ShotSource:
         """This source followed by a channel. A source may let a channel that commutes with it go first."""
         return channel.on_shots(self)
 

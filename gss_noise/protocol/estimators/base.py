@@ -6,45 +6,19 @@ The forecasts take arrays as well as numbers, so the planner optimizes the very 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
 import scipy
 
-from .._checks import Array
-from . import rejection
-from .signal import Signal
-
-# The variance of a guess.
-IGNORANCE = math.pi**2 / 3
+from ..._checks import Array
+from ..forecast import IGNORANCE, Forecast
+from ..signal import Signal
 
 
-@dataclass(frozen=True)
-class Forecast:
-    """The error after a step."""
-
-    # By error propagation.
-    variance: Any
-    # Mean square error from outliers that were not rejected.
-    failure: Any = 0.0
-    # Mean square error from runs that settled on the opposite side of the circle.
-    lost: Any = 0.0
-    # The weight of this step's estimate, and the share of the previous mean square error that survives it.
-    gain: Any = 1.0
-    carry: Any = 0.0
-    # The order of what later steps add to `lost`. Too rough for a prediction, it serves to warn and to plan.
-    strayed: Any = 0.0
-    # The chance that every copy of this step was an outlier.
-    wild: Any = 0.0
-
-    @property
-    def mean_square_error(self) -> Any:
-        return self.variance + self.failure + self.lost
-
-
-class Estimator:
-    """The paper's: average the copies, and add arcsin(mu/<Jx>) to the estimate."""
+class Estimator(ABC):
+    """A subclass says how much a step weighs, and may combine the copies in a way of its own."""
 
     rejects_outliers = False
     # Whether earlier steps still count after a later one, so that repeating a step helps.
@@ -54,6 +28,10 @@ class Estimator:
         """One value from each row of copies, in units of the fringe's amplitude."""
         return sines.mean(axis=1)
 
+    @abstractmethod
+    def gain(self, before: Any, own: Any) -> Any:
+        """The weight of a step whose own estimate has the variance ``own``."""
+
     def step_variance_needed(self, before: Any, after: Any) -> Any:
         """The variance that a step's own estimate may have, to take the error from ``before`` to ``after``."""
         return 1 / (1 / after - 1 / before) if self.accumulates else after + 0 * before
@@ -61,7 +39,7 @@ class Estimator:
     def forecast(self, before: Forecast, signal: Signal, copies: Any) -> Forecast:
         copies_used, failure = self._after_rejection(before.variance, signal, copies)
         own = (signal.floor + signal.bend * before.variance) / copies_used
-        gain = before.variance / (before.variance + own) if self.accumulates else 1.0
+        gain = self.gain(before.variance, own)
         carry = (1 - gain) ** 2 + gain**2 * signal.bend / copies_used
         # A step sends a run across the circle if it points the wrong way while the phase is near pi/2.
         exposed = np.exp(-(math.pi**2) / 8 / before.variance) + before.wild / 3
@@ -92,26 +70,3 @@ class Estimator:
 
     def _after_rejection(self, prior_variance: Any, signal: Signal, copies: Any) -> tuple[Any, Any]:
         return copies, 0.0
-
-
-class Weighted(Estimator):
-    """Weigh each step against the running estimate by inverse variance."""
-
-    accumulates = True
-
-
-class Robust(Weighted):
-    """Reject the outliers among a step's copies by likelihood, then weigh the step as `Weighted` does."""
-
-    rejects_outliers = True
-
-    def combine(self, sines: Array, signal: Signal, prior_variance: float | None) -> Array:
-        return rejection.mean_of_inliers(sines, signal, prior_variance)
-
-    def _after_rejection(self, prior_variance: Any, signal: Signal, copies: Any) -> tuple[Any, Any]:
-        if not signal.outliers:
-            return copies, 0.0
-        return rejection.copies_kept(signal, copies), rejection.failure_variance(prior_variance, signal, copies)
-
-
-ESTIMATORS: dict[str, Estimator] = {"moments": Estimator(), "weighted": Weighted(), "robust": Robust()}

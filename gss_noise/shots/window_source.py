@@ -5,18 +5,20 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
 from .._checks import AXES, Array, Axis
-from ..channels.angles import AngleDistribution
-from ..channels.cloud import Cloud
-from ..channels.shots import Directions, Outcomes, Shots, ShotSource, merged
 from ..errors import TooLargeError
-from ..states.base import PureState, State
+from ..states.base import State
+from ..states.pure import PureState
 from ..states.window import Window
+from .angles import AngleDistribution
+from .cloud import Cloud
 from .coherent_source import CoherentSource
 from .husimi_grid import HusimiGrid
+from .source import Directions, Outcomes, Shots, ShotSource, merged
 from .turning import ENTRIES_AT_ONCE, DenseTurner, radius, term_count, turned, within_quarter_turn
 from .window_sampler import LARGEST_TABLE_BASIS, WindowSampler
 
@@ -150,7 +152,7 @@ class PreparedSource(WindowSource):
         return self.state
 
     def resized(self, n: Array | int) -> ShotSource:
-        return PreparedSource(self.state.resized(int(n))) if n else CoherentSource(0)
+        return PreparedSource(cast(PureState, self.state.resized(int(n)))) if n else CoherentSource(0)
 
     def _is_narrow(self, levels: int) -> bool:
         # The moments tell a hopeless case before its window is built.

@@ -6,9 +6,9 @@ import numpy as np
 import scipy
 
 from .._checks import Array
-from ..channels.binomial import log_ways
 from ..errors import TooLargeError
 from ..states.window import Window
+from .binomial import log_ways
 
 # Grid points for each width 1/sqrt(2j) of a coherent state.
 _POINTS_PER_WIDTH = 6

@@ -12,8 +12,8 @@ import threading
 import numpy as np
 
 from .._checks import Array
-from ..channels.shots import groups
 from ..states.window import Window
+from .source import groups
 from .turning import chebyshev_vectors, coefficients, radius, term_count
 
 # The bound on the total variation that interpolation may add.

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._checks import Array
-from ..states.moments import SpinMoments, bending_variance
-from .shots import Directions, Shots, ShotSource
+from ..states.base import SpinMoments
+from ..states.figures import bending_variance
+from .source import Directions, Shots, ShotSource
 
 # An arc this long, in rad^2, is a full ring already.
 _WIDEST_ARC = 10.0

@@ -1,16 +1,14 @@
 """From a state and its channels to a source of exact shots."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import TypeVar
 
-from ..channels.apply import checked_result, density_matrix
-from ..channels.base import Channel, before_detection
-from ..channels.shots import Mixture, ShotSource
 from ..errors import TooLargeError, UnsupportedError
-from ..states.base import PureState, State
-from .coherent_source import CoherentSource
-from .window_source import PreparedSource, WindowSource
+from ..shots.bare import bare_source
+from ..shots.source import ShotSource
+from ..states.base import State
+from .apply import checked_result, density_matrix
+from .base import Channel, before_detection
 
 Answer = TypeVar("Answer")
 
@@ -21,7 +19,7 @@ _DETOUR_MEMORY = 5e8
 def with_source(state: State, channels: Sequence[Channel], question: Callable[[ShotSource], Answer]) -> Answer:
     """Put a question to the source that the channels build, or failing that, to that of their density matrix."""
     try:
-        return question(_followed_by(_bare_source(state), channels))
+        return question(_followed_by(bare_source(state), channels))
     except UnsupportedError as refusal:
         on_state = before_detection(channels)
         if not on_state:
@@ -36,21 +34,11 @@ def with_source(state: State, channels: Sequence[Channel], question: Callable[[S
                 f"{refusal}. A density matrix would serve instead, but {reason}; `moments`, `predict`, `plan` and "
                 "`simulate(..., statistics='gaussian')` work"
             ) from None
-        return question(_followed_by(_bare_source(rho), channels[len(on_state) :]))
+        return question(_followed_by(bare_source(rho), channels[len(on_state) :]))
 
 
 def shot_source(state: State, channels: Sequence[Channel]) -> ShotSource:
     return with_source(state, channels, lambda source: source)
-
-
-def _bare_source(state: State) -> ShotSource:
-    if state.is_coherent:
-        return CoherentSource(state.n)
-    if isinstance(state, PureState) and state.is_aligned:
-        return PreparedSource(state)
-    components = state.components()
-    sources = [WindowSource(n, partial(window.trimmed, 1e-30)) for _, n, window in components]
-    return sources[0] if len(sources) == 1 else Mixture([weight for weight, _, _ in components], sources)
 
 
 def _followed_by(source: ShotSource, channels: Sequence[Channel]) -> ShotSource:

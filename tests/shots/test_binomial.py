@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import scipy
 
-from gss_noise.channels.binomial import SERIES_VARIANCE, quantile
+from gss_noise.shots.binomial import SERIES_VARIANCE, quantile
 
 
 @pytest.mark.parametrize("p", [1e-9, 0.01, 0.2, 0.5, 0.97])

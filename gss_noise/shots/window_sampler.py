@@ -3,8 +3,8 @@
 import numpy as np
 
 from .._checks import Array
-from ..channels.shots import Directions, groups
 from ..states.window import Window
+from .source import Directions, groups
 from .table import TurnTable
 from .turning import ENTRIES_AT_ONCE, DenseTurner, radius, within_quarter_turn
 

@@ -1,0 +1,1 @@
+"""How outcomes are drawn. Nothing here knows a channel."""

@@ -1,0 +1,1 @@
+"""Bounds, the best case and the GHZ baseline."""
