@@ -12,6 +12,7 @@ from typing import Any, ClassVar
 from .. import _checks
 from .._checks import Axis
 from ..errors import UnsupportedError
+from ..shots.angles import AngleDistribution
 from ..shots.source import ShotSource
 from ..states.base import SpinMoments, State
 from ..states.blocks import BlockKey
@@ -114,6 +115,16 @@ class Channel(ABC):
         return None
 
     @property
+    def rotation_angles(self) -> AngleDistribution | None:
+        """The distribution of the angle, for a channel that has a `rotation_axis` and knows it."""
+        return None
+
+    @property
+    def is_shared(self) -> bool:
+        """Whether all copies of a step get one draw. Such a channel has `rotation_angles`, and acts with the phase."""
+        return False
+
+    @property
     def rotation_axis(self) -> Axis | None:
         """The axis, for a channel that is a mixture of collective rotations about one."""
         return None
@@ -141,7 +152,7 @@ def as_channels(noise: Any) -> tuple[Channel, ...]:
     for channel in channels:
         if not isinstance(channel, Channel):
             _checks.refuse("noise", channel, "a channel such as ParticleLoss(0.01), a list of channels, or None")
-    return tuple(sorted(channels, key=lambda channel: channel.timing))
+    return tuple(sorted(channels, key=lambda channel: (channel.timing, channel.is_shared)))
 
 
 def before_detection(noise: Noise) -> list[Channel]:

@@ -41,12 +41,16 @@ class CollectiveDephasing(Channel):
         A density on [-pi, pi] (it need not be normalized), a frozen continuous distribution, measured angles, or
         ``(angles, weights)``.
     axis : "x", "y", "z" or three numbers
+    shared : bool
+        One angle for all the copies of a step, as from a common laser, so that copies do not average it. It then
+        acts together with the phase: after the other channels, and before the detector.
     """
 
     concentration: float | None = None
     sigma: float | None = None
     distribution: Any = None
     axis: str | Axis = "y"
+    shared: bool = field(default=False, kw_only=True)
     duration: float = field(default=1.0, kw_only=True, compare=False)
 
     kind = "dephasing"
@@ -62,21 +66,24 @@ class CollectiveDephasing(Channel):
         if self.distribution is None:
             _checks.assign(self, **{given[0]: _checks.real(given[0], getattr(self, given[0]), 0, 1e100)})
         _checks.assign(self, axis=_checks.axis("axis", self.axis), duration=_checks.real("duration", self.duration, 0))
+        _checks.assign(self, shared=_checks.flag("shared", self.shared))
         # Resolving the distribution now reports a bad one at once.
-        _ = self._angles
+        _ = self.rotation_angles
 
     def __repr__(self) -> str:
         name = next(name for name in _SHAPES if getattr(self, name) is not None)
         value = "<own>" if name == "distribution" else getattr(self, name)
-        return f"CollectiveDephasing({name}={value}, axis={self.axis!r})"
+        return f"CollectiveDephasing({name}={value}, axis={self.axis!r}{', shared=True' * self.shared})"
 
     @classmethod
-    def from_rate(cls, rate: float, duration: float, axis: str | Axis = "y") -> CollectiveDephasing:
+    def from_rate(
+        cls, rate: float, duration: float, axis: str | Axis = "y", *, shared: bool = False
+    ) -> CollectiveDephasing:
         """Gaussian dephasing from the jump operator sqrt(rate) J_axis: sigma^2 = rate duration."""
-        return cls(sigma=math.sqrt(exposure(rate, duration)), axis=axis, duration=duration)
+        return cls(sigma=math.sqrt(exposure(rate, duration)), axis=axis, shared=shared, duration=duration)
 
     @cached_property
-    def _angles(self) -> AngleDistribution:
+    def rotation_angles(self) -> AngleDistribution:
         if self.concentration is not None:
             return VonMisesAngles(self.concentration)
         return GaussianAngles(self.sigma) if self.sigma is not None else user_angles(self.distribution)
@@ -85,8 +92,12 @@ class CollectiveDephasing(Channel):
     def rotation_axis(self) -> Axis:
         return _checks.unit_vector(self.axis)
 
+    @property
+    def is_shared(self) -> bool:
+        return self.shared
+
     def on_moments(self, before: SpinMoments) -> SpinMoments:
-        angle = self._angles.moments
+        angle = self.rotation_angles.moments
         along, cross = np.outer(self.rotation_axis, self.rotation_axis), cross_matrix(self.rotation_axis)
         across = np.eye(3) - along
         average = along + angle.cos * across + angle.sin * cross
@@ -98,7 +109,7 @@ class CollectiveDephasing(Channel):
 
     def on_density(self, before: DensityMatrix) -> DensityMatrix:
         # Transposed, because the blocks run from the highest level down.
-        coherence = self._angles.coherence(max(map(len, before.matrices.values()))).T
+        coherence = self.rotation_angles.coherence(max(map(len, before.matrices.values()))).T
 
         def dephase(block: Array) -> Array:
             basis = eigenbasis(len(block) - 1, self.rotation_axis)
@@ -109,8 +120,8 @@ class CollectiveDephasing(Channel):
         return before.map_blocks(dephase)
 
     def on_shots(self, before: ShotSource) -> ShotSource:
-        general = RandomlyTurned(before, self.rotation_axis, self._angles)
-        return before.dephased_about_y(self._angles, general) if self.axis == "y" else general
+        general = RandomlyTurned(before, self.rotation_axis, self.rotation_angles)
+        return before.dephased_about_y(self.rotation_angles, general) if self.axis == "y" else general
 
     def jump_operators(self, space: Space) -> list[Any]:
         if self.sigma is None or (self.sigma and not self.duration):
@@ -124,12 +135,12 @@ class CollectiveDephasing(Channel):
         if self.sigma is not None:
             return super().solve(rho, space, options)
         spin = space.spin(self.axis).to("dense")
-        angles, weights = self._angles.quadrature(space.n)
+        angles, weights = self.rotation_angles.quadrature(space.n)
         turns = ((-1j * angle * spin).expm() for angle in angles)
         return sum(weight * turn * rho * turn.dag() for weight, turn in zip(weights, turns, strict=True)), "quadrature"
 
     def ghz_visibility(self, n: int) -> float:
-        angles, weights = self._angles.quadrature(n)
+        angles, weights = self.rotation_angles.quadrature(n)
         return float(abs(weights @ visibility_of(rotate_vectors(ROTATING_PART, self.rotation_axis, -angles), n)))
 
 

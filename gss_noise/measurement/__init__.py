@@ -1,0 +1,1 @@
+"""A laboratory's shot records, and the state fitted to them."""
