@@ -3,7 +3,7 @@
 After L. Pezzè and A. Smerzi, PRX Quantum 2, 040301 (2021). QuTiP and Matplotlib load when first needed.
 """
 
-from . import plot
+from . import channels, measurement, planning, plot, states, yardsticks
 from ._version import __version__
 from .channels.apply import density_matrix, moments
 from .channels.base import Channel, Lindblad
@@ -117,3 +117,8 @@ __all__ = [
     "standard_quantum_limit",
     "validate",
 ]
+
+for _folder in (states, channels, measurement, yardsticks, planning):
+    for _name in getattr(_folder, "__all__", ()):
+        globals()[_name] = getattr(_folder, _name)
+        __all__.append(_name)
