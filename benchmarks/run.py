@@ -1,13 +1,18 @@
 """Measure the speed, memory and accuracy targets. The exit status is 1 if one is missed.
 
-python benchmarks/run.py [models] [shots] [sweeps] [accuracy]
+python benchmarks/run.py [GROUP ...]
 """
 
 import importlib
 import os
 import sys
+from pathlib import Path
 
-GROUPS = ("models", "shots", "sweeps", "accuracy")
+GROUPS = sorted(
+    path.stem
+    for path in Path(__file__).parent.glob("*.py")
+    if "def figures(" in path.read_text() and path.stem != "run"
+)
 
 if __name__ == "__main__":
     # One thread for everyone, set before NumPy loads, so that the ratios do not depend on the number of cores.
