@@ -1,1 +1,5 @@
 """Spin states, their moments and their matrices."""
+
+from .measured import MeasuredState
+
+__all__ = ["MeasuredState"]
