@@ -11,7 +11,7 @@ from ..states.base import SpinMoments, State
 from ..states.blocks import DEFAULT_MEMORY_LIMIT, BlockKey, require_memory
 from ..states.convert import as_state
 from ..states.density import DensityMatrix
-from .base import Channel, Noise, Timing, as_channels
+from .base import KINDS, Channel, Noise, Timing, as_channels
 
 _TRACE_TOLERANCE = 1e-7
 _BYTES_PER_ENTRY = 16
@@ -38,7 +38,7 @@ def density_matrix(state: Any, noise: Noise = None, *, memory_limit: float = DEF
     allocated.
     """
     memory_limit = _checks.real("memory_limit", memory_limit, 0, open_low=True)
-    prepared, channels = prepare(as_state(state), as_channels(noise))
+    prepared, channels = prepare(*unfold(as_state(state), as_channels(noise)))
     _require_room(prepared.n, [(prepared.n, prepared.n)], memory_limit)
     keys = _require_room(prepared.n, prepared.block_keys(), memory_limit)
     for channel in channels:
@@ -53,6 +53,12 @@ def density_matrix(state: Any, noise: Noise = None, *, memory_limit: float = DEF
                 f"on_density of {channel!r} must keep the trace at 1, but left {np.real_if_close(trace):.9g}"
             )
     return rho
+
+
+def unfold(state: State, channels: Sequence[Channel]) -> tuple[State, tuple[Channel, ...]]:
+    """A state that is a simpler one under noise hands that noise over, to act before ``channels``."""
+    core, own = state.unfolded()
+    return core, as_channels([*(KINDS[kind](**arguments) for kind, arguments in own), *channels])
 
 
 def prepare(state: State, channels: Sequence[Channel]) -> tuple[State, list[Channel]]:

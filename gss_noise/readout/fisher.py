@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import _checks
 from .._checks import Array
-from ..channels.apply import density_matrix, moments
+from ..channels.apply import density_matrix, moments, unfold
 from ..channels.base import Noise, as_channels, before_detection
 from ..channels.sources import with_source
 from ..states.convert import as_state
@@ -49,8 +49,7 @@ def quantum_fisher_information(state: Any, noise: Noise = None) -> float:
     Pure states, dephasing about y and depolarization work at any particle number; other noise needs the density
     matrix. Detection noise belongs to one measurement, so it does not enter.
     """
-    state = as_state(state)
-    channels = before_detection(noise)
+    state, channels = unfold(as_state(state), before_detection(noise))
     if isinstance(state, PureState) and not channels:
         return 4 * float(state.moments().cov[2, 2])
     if (spectrum := with_source(state, channels, lambda source: source.spectrum())) is not None:

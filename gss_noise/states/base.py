@@ -47,6 +47,10 @@ class State(ABC):
         """The weight, the particle number and the Jy-basis window of each block."""
         raise self._only_moments()
 
+    def unfolded(self) -> tuple[State, list[tuple[str, dict[str, Any]]]]:
+        """A simpler state, and the channels that make this one of it, each as its `kind` and its arguments."""
+        return self, []
+
     def resized(self, n: int) -> State:
         """The state that the same preparation gives for another number of particles."""
         raise UnsupportedError(
