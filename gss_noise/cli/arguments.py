@@ -2,13 +2,14 @@
 
 import argparse
 from collections.abc import Callable
-from typing import Any
 
 from .._version import __version__
+from ..study.strategies import STRATEGY_KEYS
+from ..study.strategies.planned import Planned
+from ..study.tasks.on_cascades import SHOT_KEYS
 from . import cascades, studies
-from .noise_flags import add_noise_flags, number
-
-_ESTIMATOR = "moments (the paper's, and the default), weighted or robust"
+from .flags import add_flags, number
+from .noise_flags import add_noise_flags
 
 
 def parser() -> argparse.ArgumentParser:
@@ -43,9 +44,8 @@ def parser() -> argparse.ArgumentParser:
     _cascade_flags(command("predict", cascades.predict, "predict the error of a cascade by error propagation"))
     simulate = command("simulate", cascades.simulate, "simulate a cascade, shot by shot")
     _cascade_flags(simulate)
-    shots = _shot_flags(simulate, "default 10000")
-    shots.add_argument("--statistics", default="exact", help="exact (the default) or gaussian")
-    shots.add_argument("--theta", type=number, help="the true phase; by default uniform on the circle")
+    shots = add_flags(simulate, "simulation", SHOT_KEYS)
+    shots.add_argument("--seed", type=number, default=0, help="default 0")
     shots.add_argument(
         "--workers", type=number, default=1, metavar="N", help="threads; the result does not depend on them"
     )
@@ -79,34 +79,14 @@ def _studies_flags(listing: argparse.ArgumentParser) -> None:
 
 
 def _cascade_flags(own: argparse.ArgumentParser) -> None:
-    group = own.add_argument_group("cascade", "Give --depth, --budget or --cascade.")
-    group.add_argument("--n0", type=number, help="particles in step 0; 100 if only --depth is given")
-    group.add_argument("--depth", type=number, help="the number of squeezed steps")
-    group.add_argument("--budget", type=number, help="the most particles to spend")
-    group.add_argument("--cascade", dest="cascade_file", metavar="FILE", help="a saved cascade, as from plan --out")
-    group.add_argument("--strategy", help="standard (the default), fallback, ladder or plan")
-    group.add_argument("--step", type=number, help="for the fallback, the step to repeat; by default the best")
-    group.add_argument("--copies", type=number, help="for the ladder, the copies in each step")
-    group.add_argument("--estimator", help=_ESTIMATOR)
-
-
-def _shot_flags(own: argparse.ArgumentParser, trials_help: str) -> Any:
-    group = own.add_argument_group("simulation")
-    group.add_argument("--trials", type=number, default=10_000, help=trials_help)
-    group.add_argument("--seed", type=number, default=0, help="default 0")
-    return group
+    add_flags(own, "cascade", STRATEGY_KEYS, "Give --depth, --budget or --cascade. The limits are for --strategy plan.")
 
 
 def _plan_flags(plan: argparse.ArgumentParser) -> None:
-    plan.add_argument("--budget", type=number, required=True, help="the most particles to spend")
-    plan.add_argument("--estimator", default="moments", help=_ESTIMATOR)
+    plan.set_defaults(strategy=Planned.name)
+    add_flags(plan, "budget and limits", Planned.keys)
     plan.add_argument("--out", metavar="FILE", help="save the cascade as JSON")
     plan.add_argument("--overwrite", action="store_true", help="replace FILE if it exists")
-    limits = plan.add_argument_group("limits")
-    limits.add_argument("--min-ensemble", type=number, metavar="N", help="the fewest particles in one copy")
-    limits.add_argument("--max-ensemble", type=number, metavar="N", help="the most particles in one copy")
-    limits.add_argument("--max-squeezing-db", type=number, metavar="DB", help="the most squeezing")
-    limits.add_argument("--max-steps", type=number, metavar="N", help="the most steps, the two of the opening included")
-    limits.add_argument("--max-copies", type=number, metavar="N", help="the most copies in one step")
-    limits.add_argument("--equal-ensembles", action="store_true", help="one size for all ensembles, as in a clock")
-    _shot_flags(plan, "for the exact check of the plan; default 10000, and 0 for none")
+    check = plan.add_argument_group("the check by exact shots")
+    check.add_argument("--trials", type=number, default=10_000, help="default 10000, and 0 for none")
+    check.add_argument("--seed", type=number, default=0, help="default 0")

@@ -6,28 +6,25 @@ from typing import Any
 
 from .. import _checks
 from .._report import Table
-from ..channels.base import Channel
 from ..errors import InputError, UnsupportedError, collected_warnings, warn
-from ..planning import planner
 from ..protocol import fallback, prediction
-from ..protocol.cascade import Cascade
 from ..simulation import run
 from ..solvers import validation
-from ..study.files import as_path, load_cascade, save_cascade
-from ..study.parameters import CHECKS
-from ..study.strategies import LIMITS, STRATEGIES, build_cascade, check_sizes, uncapped_cascade
+from ..study.files import as_path, save_cascade
+from ..study.strategies import CASCADE_STRATEGIES, STRATEGY_KEYS, strategy_of, strategy_settings
+from ..study.strategies.base import CascadeStrategy
+from ..study.tasks.on_cascades import SHOT_KEYS, shot_settings
 from ..yardsticks import bounds
+from .flags import given
 from .noise_flags import read_noise
-
-_CASCADE_FLAGS = ("n0", "depth", "budget", "cascade_file", "step", "copies", "estimator")
 
 
 def predict(arguments: Namespace) -> bool:
-    noise, settings = read_noise(arguments.noise), _settings(arguments)
-    cascade = _cascade(settings, noise)
+    noise, (strategy, settings) = read_noise(arguments.noise), _strategy(arguments)
+    cascade = strategy.build(settings, noise)
     predicted = prediction.predict(cascade, noise)
     facts = {
-        "critical_step": fallback.critical_step(uncapped_cascade(settings, cascade), noise),
+        "critical_step": fallback.critical_step(strategy.uncapped(settings, cascade), noise),
         "beta": cascade.beta,
         "precision_bound": bounds.precision_bound(cascade.total_particles, noise),
     }
@@ -36,17 +33,10 @@ def predict(arguments: Namespace) -> bool:
 
 
 def simulate(arguments: Namespace) -> bool:
-    noise = read_noise(arguments.noise)
-    cascade = _cascade(_settings(arguments), noise)
-    simulated = run.simulate(
-        cascade,
-        noise,
-        arguments.trials,
-        arguments.seed,
-        arguments.statistics,
-        theta=arguments.theta,
-        workers=arguments.workers,
-    )
+    noise, (strategy, settings) = read_noise(arguments.noise), _strategy(arguments)
+    shots = shot_settings(given(arguments, SHOT_KEYS))
+    cascade = strategy.build(settings, noise)
+    simulated = run.simulate(cascade, noise, seed=arguments.seed, workers=arguments.workers, **shots)
     facts = {
         "predicted_rmse": prediction.predict(cascade, noise).rmse,
         "precision_bound": bounds.precision_bound(cascade.total_particles, noise),
@@ -57,6 +47,7 @@ def simulate(arguments: Namespace) -> bool:
 
 def plan(arguments: Namespace) -> bool:
     noise, trials = read_noise(arguments.noise), arguments.trials
+    strategy, settings = _strategy(arguments)
     _checks.whole("trials", trials, 2 if trials else 0, run.MAX_TRIALS)
     _checks.whole("seed", arguments.seed, 0, 2**128)
     if arguments.out is not None:
@@ -67,8 +58,7 @@ def plan(arguments: Namespace) -> bool:
             raise InputError(f"{path} exists; choose another file, or pass --overwrite to replace it")
     # The plan's notes repeat its warnings.
     with collected_warnings():
-        limits = {name: getattr(arguments, name) for name in LIMITS}
-        cascade = planner.plan(arguments.budget, noise, arguments.estimator, **limits)
+        cascade = strategy.build(settings, noise)
     if arguments.out is not None:
         save_cascade(cascade, arguments.out)
     predicted, simulated = prediction.predict(cascade, noise), None
@@ -100,23 +90,16 @@ def validate(arguments: Namespace) -> bool:
     return table.passed
 
 
-def _settings(arguments: Namespace) -> dict[str, Any]:
-    given = {
-        name: CHECKS[name](name, value) for name in _CASCADE_FLAGS if (value := getattr(arguments, name)) is not None
-    }
-    usual = "file" if "cascade_file" in given else "standard"
-    strategy = _checks.choice("strategy", arguments.strategy or usual, [name for name in STRATEGIES if name != "ghz"])
-    for name in sorted(given.keys() - set(STRATEGIES[strategy])):
-        chosen = "--cascade" if strategy == "file" else f"--strategy {strategy}"
-        raise InputError(f"--{name.removesuffix('_file')} has no effect with {chosen}; leave it out")
-    check_sizes(settings := {"strategy": strategy, **given})
-    return settings
-
-
-def _cascade(settings: dict[str, Any], noise: list[Channel]) -> Cascade:
-    return build_cascade(
-        settings, noise, load_cascade(settings["cascade_file"]) if "cascade_file" in settings else None
-    )
+def _strategy(arguments: Namespace) -> tuple[CascadeStrategy, dict[str, Any]]:
+    """The strategy that the flags choose, and its checked settings."""
+    typed = given(arguments, STRATEGY_KEYS)
+    strategy = CASCADE_STRATEGIES[_checks.choice("strategy", strategy_of(typed).name, CASCADE_STRATEGIES)]
+    settings, options = strategy_settings(typed), {key.name: key.option for key in STRATEGY_KEYS}
+    for name in sorted(typed.keys() - settings.keys()):
+        chooser = options[strategy.implied_by] if strategy.implied_by else f"--strategy {strategy.name}"
+        raise InputError(f"{options[name]} has no effect with {chooser}; leave it out")
+    strategy.check(settings)
+    return strategy, settings
 
 
 def _yardsticks(facts: dict[str, Any]) -> Table:

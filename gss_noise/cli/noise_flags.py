@@ -8,6 +8,7 @@ from typing import Any
 from ..channels.base import Channel
 from ..errors import InputError, located
 from ..study.noise import ChannelSweep, channel_class, parameter_names
+from .flags import number
 
 _SHORTCUTS = {
     "dephasing": ("GAMMA", "collective dephasing about y, with this von Mises concentration"),
@@ -16,14 +17,6 @@ _SHORTCUTS = {
     "local_dephasing": ("P", "dephasing of each particle about z"),
     "detection": ("SIGMA", "Gaussian noise on the outcome"),
 }
-
-
-def number(word: str) -> int | float:
-    """An integer keeps all its digits, and 1e6 is accepted for one."""
-    try:
-        return int(word) if re.fullmatch(r"[-+]?\d{1,60}", word) else float(word)
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"must be a number such as 0.01 or 1e6, but was {word!r}") from None
 
 
 def add_noise_flags(parser: argparse.ArgumentParser) -> None:

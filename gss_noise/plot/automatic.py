@@ -4,10 +4,10 @@ from typing import Any
 
 from ..study.figure_spec import automatic_name
 from ..study.results import Results
+from ..study.tasks import TASKS
 from .labels import describe
 from .selection import grouped
 
-_QUANTITIES = {"cascade": "rmse", "tails": "tail", "state": "phase_error"}
 _MOST_HEAT_MAPS = 5
 _MOST_CURVES = 200
 
@@ -15,7 +15,7 @@ _MOST_CURVES = 200
 def automatic_figures(results: Results) -> list[dict[str, Any]]:
     figures = []
     for number, sweep in enumerate(results.study["sweep"], 1):
-        panels = _panels(results.where(sweep=sweep["name"]), _QUANTITIES[sweep["task"]])
+        panels = _panels(results.where(sweep=sweep["name"]), TASKS[sweep["task"]].panel)
         figures.append(
             {
                 "name": automatic_name(number, sweep["name"]),
@@ -27,11 +27,12 @@ def automatic_figures(results: Results) -> list[dict[str, Any]]:
     return figures
 
 
-def _panels(part: Results, quantity: str) -> list[dict[str, Any]]:
+def _panels(part: Results, panel: dict[str, Any]) -> list[dict[str, Any]]:
+    quantity = panel["y"]
     varied = [name for name in part.varied() if name != "method"]
     values = {name: {row[name] for row in part.rows} - {None} for name in varied}
     numeric = [name for name in varied if all(type(value) in (int, float) for value in values[name])]
-    numeric.sort(key=lambda name: (name != "scaled_error", -len(values[name])))
+    numeric.sort(key=lambda name: (name != panel.get("x"), -len(values[name])))
     x = [*numeric, *varied, "sweep"][0]
     is_size = x in ("budget", "depth") and not {"budget", "depth"} <= set(varied) and quantity == "rmse"
     curves: dict[str, Any] = {"x": "total_particles" if is_size else x, "y": quantity}

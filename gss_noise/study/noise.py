@@ -5,14 +5,16 @@ import inspect
 import itertools
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from .. import _checks
 from ..channels.base import KINDS, Channel
 from ..errors import InputError, located
-from .values import expanded, normal_name, require_known, table
+from .values import expanded, normal_name, one_or_more, require_known, table
+
+_MOST_CHANNELS = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +94,26 @@ class ChannelSweep:
         except (TypeError, ValueError):
             _checks.refuse("a channel in a study", given, "made of finite numbers, text and lists, which can be stored")
         return NamedChannel(self.cls, given)
+
+
+def read_channels(name: str, given: Any) -> tuple[ChannelSweep, ...]:
+    entries = [] if given is None else one_or_more(given)
+    _checks.whole(f"the number of channels in {name}", len(entries), 0, _MOST_CHANNELS)
+    return tuple(map(ChannelSweep.read, entries))
+
+
+def noise_columns(noise: Sequence[NamedChannel]) -> dict[str, Any]:
+    """The noise's part of a row. A second channel of one kind gets a 2 in its columns."""
+    kinds = [channel.cls.kind for channel in noise]
+    row: dict[str, Any] = {"noise": " + ".join(kinds) or "no noise"}
+    durations = [channel.values["duration"] for channel in noise if "duration" in channel.values]
+    for place, (kind, channel) in enumerate(zip(kinds, noise, strict=True)):
+        prefix = f"{kind}{kinds[: place + 1].count(kind)}" if kind in kinds[:place] else kind
+        for name, value in channel.values.items():
+            if name != "duration" or len(durations) > 1:
+                row[f"{prefix}_{name}".lower()] = value
+    # The time of the one channel that has one goes by a common name, so that different channels share an axis.
+    return row | {"duration": durations[0]} if len(durations) == 1 else row
 
 
 def channel_class(kind: Any) -> type[Channel]:

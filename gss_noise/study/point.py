@@ -1,44 +1,70 @@
-"""One point of a sweep: all that a worker needs to compute it."""
+"""One point of a sweep, which is all that a worker needs, and the base class of the tasks that compute it."""
 
-import hashlib
+from __future__ import annotations
+
 import json
-from collections.abc import Mapping
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar, TypeVar
 
-from ..protocol.cascade import Cascade
-from .noise import NamedChannel
-from .parameters import READOUT_KEYS
+from ..channels.base import Channel
+from .keys import Described, Key, Settings, Values
+from .noise import NamedChannel, noise_columns
+from .values import digest
+
+Result = TypeVar("Result")
 
 
-@dataclass(frozen=True, eq=False)
-class SavedCascade:
-    cascade: Cascade
+class Task(ABC):
+    """What a sweep computes. Subclass it, and list it in `tasks.TASKS`."""
 
-    @cached_property
-    def digest(self) -> str:
-        return _digest(self.cascade.with_estimator(self.cascade.estimator).to_json())
+    name: ClassVar[str]
+    keys: ClassVar[tuple[Key, ...]]
+    # The names that `compute` may return, besides "notes".
+    columns: ClassVar[tuple[str, ...]]
+    # The keys of the panel that shows this task when the study describes no figure. Without x, what varies most.
+    panel: ClassVar[dict[str, Any]]
+
+    def settled(self, given: Settings) -> dict[str, Any]:
+        """The settings that one point reads, defaults included. A point's identity, and so its seed, rests on them."""
+        return dict(given)
+
+    @abstractmethod
+    def check(self, settings: Settings) -> None:
+        """Refuse, without computing anything costly, settings that no noise could make work."""
+
+    def parts(self, settings: Settings, noise: Sequence[NamedChannel]) -> list[Settings]:
+        """The settings of each row that one combination of values gives."""
+        return [settings]
+
+    @abstractmethod
+    def is_quick(self, settings: Settings) -> bool:
+        """Whether a point takes milliseconds, so that a worker should get dozens at once."""
+
+    @abstractmethod
+    def compute(self, point: Point, noise: list[Channel], memory: Memory) -> Values:
+        """The point's `columns`, and a list of "notes"."""
 
 
 @dataclass(frozen=True, eq=False)
 class Point:
     sweep: str
-    task: str
-    settings: Mapping[str, Any]
+    task: Task
+    settings: Settings
     noise: tuple[NamedChannel, ...]
     study_seed: int
-    saved: SavedCascade | None = None
 
     @cached_property
     def key(self) -> str:
         """Equal for two points exactly when they have the same result. Stored results are found by it."""
-        return _digest([self.task, self._identity(())])
+        return digest([self.task.name, self._identity(())])
 
     @cached_property
     def seed(self) -> int:
         """Depends on the point alone. It has 48 bits, so that a spreadsheet or a column of floats holds it exactly."""
-        return int(_digest(self._identity(READOUT_KEYS))[:12], 16)
+        return int(digest(self._identity([key.name for key in self.task.keys if key.only_reads]))[:12], 16)
 
     @property
     def is_random(self) -> bool:
@@ -46,31 +72,33 @@ class Point:
 
     @property
     def is_quick(self) -> bool:
-        slow = self.is_random or self.settings.get("solver") or self.settings.get("fisher")
-        return not slow and self.settings.get("strategy") not in ("plan", "ghz")
+        return not self.is_random and self.task.is_quick(self.settings)
 
     def columns(self) -> dict[str, Any]:
-        """The point's part of its row. A second channel of one kind gets a 2 in its columns."""
-        kinds = [channel.cls.kind for channel in self.noise]
-        row = {"sweep": self.sweep, "task": self.task, **self.settings, "noise": " + ".join(kinds) or "no noise"}
-        durations = [channel.values["duration"] for channel in self.noise if "duration" in channel.values]
-        for place, (kind, channel) in enumerate(zip(kinds, self.noise, strict=True)):
-            prefix = f"{kind}{kinds[: place + 1].count(kind)}" if kind in kinds[:place] else kind
-            for name, value in channel.values.items():
-                if name == "duration" and len(durations) == 1:
-                    continue
-                row[f"{prefix}_{name}".lower()] = json.dumps(value) if isinstance(value, list | tuple) else value
-        # The time of the one channel that has one goes by a common name, so that different channels share an axis.
-        if len(durations) == 1:
-            row["duration"] = durations[0]
-        return row
+        """The point's part of its row."""
+        row = {"sweep": self.sweep, "task": self.task.name}
+        for name, value in self.settings.items():
+            row |= value.columns if isinstance(value, Described) else {name: value}
+        row |= noise_columns(self.noise)
+        return {name: json.dumps(value) if isinstance(value, list | tuple) else value for name, value in row.items()}
 
-    def _identity(self, left_out: tuple[str, ...]) -> list[Any]:
-        settings = {name: value for name, value in self.settings.items() if name not in left_out}
-        if self.saved is not None:
-            settings["cascade_file"] = self.saved.digest
+    def _identity(self, left_out: Collection[str]) -> list[Any]:
+        settings = {
+            name: value.identity if isinstance(value, Described) else value
+            for name, value in self.settings.items()
+            if name not in left_out
+        }
         return [settings, [channel.entry() for channel in self.noise], self.study_seed if self.is_random else None]
 
 
-def _digest(value: Any) -> str:
-    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:32]
+class Memory:
+    """The latest costly result, for the next points that only read something else from it."""
+
+    def __init__(self) -> None:
+        self._latest: dict[tuple[int, Callable[..., Any]], Any] = {}
+
+    def recall(self, work: Callable[[Point, list[Channel]], Result], point: Point, noise: list[Channel]) -> Result:
+        if (point.seed, work) not in self._latest:
+            self._latest.clear()
+            self._latest[point.seed, work] = work(point, noise)
+        return self._latest[point.seed, work]

@@ -11,11 +11,11 @@ from .._report import Report, Table
 from ..errors import InputError, located
 from .bundled import bundled_studies
 from .figure_spec import read_figures
-from .files import FilePath, as_path, load_cascade, read_text
-from .parameters import CHECKS
-from .point import Point, SavedCascade
+from .files import FilePath, as_path, read_text
+from .point import Point
+from .strategies.saved import CASCADE_FILE
 from .sweep import Sweep
-from .tasks import OUTPUTS
+from .tasks import KEYS
 from .toml_text import parse
 from .values import MAX_POINTS, one_or_more, require_known, table, text
 
@@ -37,22 +37,19 @@ class Study(Report):
 
     def __init__(self, description: Mapping[str, Any], folder: FilePath = ".") -> None:
         entries = table("a study", description)
-        for key in sorted(entries.keys() & {"task", "noise", *CHECKS}):
+        for key in sorted(entries.keys() & {"task", "noise", *KEYS}):
             raise InputError(f"the key {key!r} belongs to a sweep; put it below a line [[sweep]]")
         require_known(entries, ["title", "seed", "sweep", "figure"])
         self.title = text("title", entries.get("title", ""))
         self.seed = _checks.whole("seed", entries.get("seed", 0), 0, 2**63)
-        self._sweeps = _read_sweeps(entries.get("sweep", []))
-        self._saved: dict[str, SavedCascade] = {}
+        self._sweeps = _read_sweeps(entries.get("sweep", []), as_path("folder", folder))
         self._points: list[Point] = []
         columns = {}
         for sweep in self._sweeps:
             with located(f"sweep {sweep.name!r}"):
-                for name in sweep.values.get("cascade_file", []):
-                    self._saved[name] = SavedCascade(load_cascade(as_path("folder", folder) / name))
-                points = sweep.points(self.seed, self._saved)
+                points = sweep.points(self.seed)
             self._points += points
-            columns[sweep.name] = _columns(points) | dict.fromkeys(OUTPUTS[sweep.task])
+            columns[sweep.name] = _columns(points) | dict.fromkeys(sweep.task.columns)
         if (total := sum(self._trials().values())) > MAX_TOTAL_TRIALS:
             raise InputError(f"the study has {total:.3g} trials in all, above the limit of {MAX_TOTAL_TRIALS:.0e}")
         self._figures = read_figures(entries.get("figure", []), columns)
@@ -63,12 +60,13 @@ class Study(Report):
 
     def resolved(self) -> dict[str, Any]:
         """The study with its ranges written out, and the saved cascades that it reads."""
+        saved = [each for sweep in self._sweeps for each in sweep.values.get(CASCADE_FILE.name, [])]
         return {
             "title": self.title,
             "seed": self.seed,
             "sweep": [sweep.entry() for sweep in self._sweeps],
             "figure": self._figures,
-            "cascades": {name: json.loads(saved.cascade.to_json()) for name, saved in self._saved.items()},
+            "cascades": {each.entry: json.loads(each.value.to_json()) for each in saved},
         }
 
     def _trials(self) -> Counter[str]:
@@ -80,7 +78,7 @@ class Study(Report):
 
     def _table(self) -> Table:
         counts, trials = Counter(point.sweep for point in self._points), self._trials()
-        rows = [[sweep.name, sweep.task, counts[sweep.name], trials[sweep.name]] for sweep in self._sweeps]
+        rows = [[sweep.name, sweep.task.name, counts[sweep.name], trials[sweep.name]] for sweep in self._sweeps]
         return Table(self.title or "Study", ["sweep", "task", "points", "trials"], rows, [("points", len(self))])
 
 
@@ -92,7 +90,7 @@ def _columns(points: list[Point]) -> dict[str, set[Any]]:
     return dict(values)
 
 
-def _read_sweeps(value: Any) -> list[Sweep]:
+def _read_sweeps(value: Any, folder: Path) -> list[Sweep]:
     sweeps: dict[str, Sweep] = {}
     combinations = 0
     for number, entry in enumerate(one_or_more(value), 1):
@@ -104,7 +102,7 @@ def _read_sweeps(value: Any) -> list[Sweep]:
         with located(f"sweep {name!r}"):
             for key in sorted(entries.keys() & {"title", "seed"}):
                 raise InputError(f"the key {key!r} belongs to the whole study; move it above the first [[sweep]]")
-            sweeps[name.lower()] = Sweep.read(name, entries)
+            sweeps[name.lower()] = Sweep.read(name, entries, folder)
             combinations += sweeps[name.lower()].combinations
             if combinations > MAX_POINTS:
                 raise InputError(f"this brings the study to {combinations} points, above the limit of {MAX_POINTS}")

@@ -4,73 +4,71 @@ import itertools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from .. import _checks
 from ..channels.base import KINDS
 from ..errors import InputError
-from .noise import ChannelSweep
-from .parameters import CHECKS, TASK_KEYS, check_together, is_whole, settled
-from .point import Point, SavedCascade
-from .values import expanded, one_or_more, require_known
-
-_MOST_CHANNELS = 20
+from .keys import Described, by_name
+from .noise import ChannelSweep, read_channels
+from .point import Point, Task
+from .tasks import TASKS
+from .values import require_known
 
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
     name: str
-    task: str
+    task: Task
     values: Mapping[str, list[Any]]
     noise: tuple[ChannelSweep, ...]
 
     @classmethod
-    def read(cls, name: str, entries: dict[str, Any]) -> "Sweep":
-        task = _checks.choice("task", entries.get("task", "cascade"), TASK_KEYS)
-        for key in entries.keys() - set(TASK_KEYS[task]):
-            if owners := [other for other, keys in TASK_KEYS.items() if key in keys]:
-                hint = _checks.suggestion(key, TASK_KEYS[task]) or f'; remove it, or set task = "{owners[0]}"'
-                raise InputError(f"the key {key!r} does not belong to the task {task!r}{hint}")
-        for key in sorted(entries.keys() & KINDS.keys()):
-            raise InputError(f'{key!r} is a channel; write it as noise = [{{ kind = "{key}", ... }}]')
-        require_known(entries, ["name", "task", "noise", *TASK_KEYS[task]])
-        values = {
-            key: list(dict.fromkeys(CHECKS[key](key, value) for value in expanded(key, entries[key], is_whole(key))))
-            for key in TASK_KEYS[task]
-            if key in entries
-        }
-        channels = [] if entries.get("noise") is None else one_or_more(entries["noise"])
-        _checks.whole("the number of channels in noise", len(channels), 0, _MOST_CHANNELS)
-        return cls(name, task, values, tuple(ChannelSweep.read(channel) for channel in channels))
+    def read(cls, name: str, entries: dict[str, Any], folder: Path) -> "Sweep":
+        task = TASKS[_checks.choice("task", entries.get("task", "cascade"), TASKS)]
+        keys = by_name(task.keys)
+        for key in sorted(entries.keys() - keys.keys()):
+            if owners := [other.name for other in TASKS.values() if key in by_name(other.keys)]:
+                hint = _checks.suggestion(key, keys) or f'; remove it, or set task = "{owners[0]}"'
+                raise InputError(f"the key {key!r} does not belong to the task {task.name!r}{hint}")
+            if key in KINDS:
+                raise InputError(f'{key!r} is a channel; write it as noise = [{{ kind = "{key}", ... }}]')
+        require_known(entries, ["name", "task", "noise", *keys])
+        values = {key.name: key.values(entries[key.name], folder) for key in task.keys if key.name in entries}
+        return cls(name, task, values, read_channels("noise", entries.get("noise")))
 
     @property
     def combinations(self) -> int:
         return math.prod(map(len, self.values.values())) * math.prod(channel.count for channel in self.noise)
 
-    def points(self, seed: int, saved: Mapping[str, SavedCascade]) -> list[Point]:
+    def points(self, seed: int) -> list[Point]:
         """The distinct points. A key that one strategy does not read gives that strategy no further points."""
+        order = list(by_name(self.task.keys))
         distinct: dict[tuple[Any, ...], dict[str, Any]] = {}
         for values in itertools.product(*self.values.values()):
-            settings = settled(self.task, dict(zip(self.values, values, strict=True)))
+            read = self.task.settled(dict(zip(self.values, values, strict=True)))
+            settings = {name: read[name] for name in order if name in read}
             distinct.setdefault(tuple(settings.items()), settings)
         if unread := self.values.keys() - {key for settings in distinct.values() for key in settings}:
             raise InputError(
                 f"the key {min(unread)!r} would have no effect with this sweep's strategy and method; remove it, or "
                 "add a strategy or method that reads it"
             )
-        check_together(self.task, distinct.values())
+        for settings in distinct.values():
+            self.task.check(settings)
         noises = itertools.product(*(channel.channels() for channel in self.noise))
         points = (
-            Point(self.name, self.task, settings, noise, seed, saved.get(settings.get("cascade_file", "")))
+            Point(self.name, self.task, part, noise, seed)
             for noise in noises
             for settings in distinct.values()
+            for part in self.task.parts(settings, noise)
         )
         return list({point.key: point for point in points}.values())
 
     def entry(self) -> dict[str, Any]:
-        return {
-            "name": self.name,
-            "task": self.task,
-            **self.values,
-            "noise": [channel.entry() for channel in self.noise],
+        values = {
+            name: [value.entry if isinstance(value, Described) else value for value in swept]
+            for name, swept in self.values.items()
         }
+        return {"name": self.name, "task": self.task.name, **values, "noise": [each.entry() for each in self.noise]}

@@ -1,5 +1,7 @@
 """Keys, lists and ranges, as a study gives them."""
 
+import hashlib
+import json
 import math
 import re
 from collections.abc import Iterable, Mapping
@@ -22,6 +24,10 @@ def normal_name(name: object) -> str:
 
 def folded(value: Any) -> Any:
     return value.lower() if isinstance(value, str) else value
+
+
+def digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:32]
 
 
 def table(name: str, value: Any, known: Iterable[str] | None = None) -> dict[str, Any]:

@@ -1,0 +1,37 @@
+"""The ways to come by a cascade, for studies and the command alike. A new one is a file, and an entry here."""
+
+from typing import Any
+
+from ..keys import Key, Settings, by_name, choice
+from .base import CascadeStrategy, Strategy
+from .fallback import Fallback
+from .ghz import Ghz
+from .ladder import BestLadder
+from .planned import Planned
+from .saved import Saved
+from .standard import Standard
+
+STRATEGIES: dict[str, Strategy] = {
+    strategy.name: strategy for strategy in (Standard(), Fallback(), BestLadder(), Planned(), Saved(), Ghz())
+}
+CASCADE_STRATEGIES = {name: each for name, each in STRATEGIES.items() if isinstance(each, CascadeStrategy)}
+
+STRATEGY = choice("strategy", f"{', '.join(CASCADE_STRATEGIES)}; by default {Standard.name}", STRATEGIES)
+STRATEGY_KEYS: tuple[Key, ...] = (
+    STRATEGY,
+    *by_name(key for each in STRATEGIES.values() for key in each.keys).values(),
+)
+
+
+def strategy_of(settings: Settings) -> Strategy:
+    """The one that is named, or else the one that a key implies."""
+    if "strategy" in settings:
+        return STRATEGIES[settings["strategy"]]
+    return next((each for each in STRATEGIES.values() if each.implied_by in settings), STRATEGIES[Standard.name])
+
+
+def strategy_settings(given: Settings) -> dict[str, Any]:
+    """The settings that the strategy reads, defaults included."""
+    strategy = strategy_of(given)
+    values = {**strategy.defaults(given), **given}
+    return {"strategy": strategy.name} | {key.name: values[key.name] for key in strategy.keys if key.name in values}

@@ -1,0 +1,32 @@
+"""The paper's cascade, ended by copies of one step."""
+
+from ... import _checks
+from ...channels.base import Channel
+from ...protocol.cascade import Cascade
+from ...protocol.fallback import multi_copy_fallback
+from ..keys import Settings, whole
+from .base import BUDGET, DEEPEST, DEPTH, ESTIMATOR, N0, CascadeStrategy
+from .standard import depth_of, from_n0, require_sizes, total
+
+STEP = whole("step", "for the fallback, the step to repeat; by default the best", 1, DEEPEST)
+
+
+class Fallback(CascadeStrategy):
+    name = "fallback"
+    keys = (N0, DEPTH, BUDGET, ESTIMATOR, STEP)
+
+    def check(self, settings: Settings) -> None:
+        self.require_budget(settings, or_depth=True)
+        n0, step = settings["n0"], settings.get("step", 1)
+        if "depth" not in settings:
+            _checks.whole("budget", settings["budget"], total(n0, 1))
+        require_sizes(n0, depth := depth_of(settings))
+        if step > depth or settings.get("budget", total(n0, depth)) < total(n0, step):
+            # For its refusal.
+            self.build(settings, [])
+
+    def build(self, settings: Settings, noise: list[Channel]) -> Cascade:
+        return multi_copy_fallback(from_n0(settings), noise, settings.get("budget"), settings.get("step"))
+
+    def uncapped(self, settings: Settings, cascade: Cascade) -> Cascade:
+        return from_n0(settings)

@@ -1,0 +1,42 @@
+"""A cascade from a file."""
+
+from pathlib import Path
+from typing import Any
+
+from ...channels.base import Channel
+from ...errors import InputError
+from ...protocol.cascade import Cascade
+from ..files import load_cascade
+from ..keys import Described, Form, Key, Settings
+from ..values import digest, expanded, text
+from .base import ESTIMATOR, CascadeStrategy
+
+
+def _read(key: str, given: Any, folder: Path) -> list[Described]:
+    names = dict.fromkeys(text(key, name) for name in expanded(key, given))
+    return [
+        Described(cascade, name, {key: name}, digest(cascade.with_estimator(cascade.estimator).to_json()))
+        for name in names
+        for cascade in [load_cascade(folder / name)]
+    ]
+
+
+CASCADE_FILE = Key("cascade_file", "a saved cascade, as from plan --out", _read, Form.WORD, "FILE", flag="cascade")
+
+
+class Saved(CascadeStrategy):
+    name = "file"
+    keys = (CASCADE_FILE, ESTIMATOR)
+    implied_by = CASCADE_FILE.name
+
+    def defaults(self, given: Settings) -> dict[str, Any]:
+        return {}
+
+    def check(self, settings: Settings) -> None:
+        if CASCADE_FILE.name not in settings:
+            raise InputError("the strategy 'file' needs cascade_file, the path of a saved cascade")
+
+    def build(self, settings: Settings, noise: list[Channel]) -> Cascade:
+        saved = settings[CASCADE_FILE.name].value
+        estimator = settings.get("estimator", saved.estimator)
+        return saved if estimator == saved.estimator else saved.with_estimator(estimator)

@@ -1,0 +1,62 @@
+"""The paper's cascade."""
+
+import math
+from typing import Any
+
+from ... import _checks
+from ...channels.base import Channel
+from ...protocol.cascade import Cascade
+from ...protocol.standard import MAX_DEPTH, standard_cascade
+from ..keys import Settings
+from .base import BUDGET, DEPTH, ESTIMATOR, N0, CascadeStrategy
+
+# With fewer particles, step 0 does no better than a guess.
+_LEAST_BUDGET = 4
+
+
+class Standard(CascadeStrategy):
+    name = "standard"
+    keys = (N0, DEPTH, BUDGET, ESTIMATOR)
+
+    def defaults(self, given: Settings) -> dict[str, Any]:
+        return {"estimator": "moments"} if "budget" in given else super().defaults(given)
+
+    def check(self, settings: Settings) -> None:
+        self.require_budget(settings, or_depth=True)
+        self.require_one_total(settings)
+        if "n0" in settings:
+            require_sizes(settings["n0"], depth_of(settings))
+        elif "depth" not in settings:
+            _checks.whole("budget", settings["budget"], _LEAST_BUDGET)
+        elif settings["depth"] > MAX_DEPTH or settings["budget"] < total(1, settings["depth"]):
+            # For its refusal.
+            self.build(settings, [])
+
+    def build(self, settings: Settings, noise: list[Channel]) -> Cascade:
+        if "n0" in settings:
+            return from_n0(settings)
+        return standard_cascade(
+            budget=settings["budget"], depth=settings.get("depth"), noise=noise, estimator=settings["estimator"]
+        )
+
+
+def total(n0: int, depth: int) -> int:
+    return (2 * 3**depth - 1) * n0
+
+
+def depth_of(settings: Settings) -> int:
+    """The depth that is given, or else the deepest that fits the budget."""
+    if "depth" in settings:
+        return settings["depth"]
+    budget = _checks.whole("budget", settings["budget"], settings["n0"])
+    return math.floor(math.log((budget // settings["n0"] + 1) / 2, 3) + 1e-12)
+
+
+def from_n0(settings: Settings) -> Cascade:
+    return standard_cascade(settings["n0"], depth_of(settings), estimator=settings["estimator"])
+
+
+def require_sizes(n0: int, depth: int) -> None:
+    if depth > MAX_DEPTH or (depth and total(n0, depth) - total(n0, depth - 1) > _checks.MAX_PARTICLES):
+        # For its refusal.
+        standard_cascade(n0, depth)
