@@ -63,7 +63,13 @@ def automatic_name(number: int, sweep: str) -> str:
 def figure_files(study: Mapping[str, Any]) -> list[str]:
     names = [figure["name"] for figure in study["figure"]]
     names = names or [automatic_name(number, sweep["name"]) for number, sweep in enumerate(study["sweep"], 1)]
-    return [f"{name}.{suffix}" for name in names for suffix in FIGURE_FORMATS]
+    return [figure_file(name, suffix) for name in names for suffix in FIGURE_FORMATS]
+
+
+def figure_file(name: str, suffix: str) -> str:
+    """Windows keeps some names for devices, whatever their suffix."""
+    is_reserved = re.fullmatch(r"(?i)(con|prn|aux|nul|(com|lpt)[0-9¹²³]) *", name)
+    return f"figure.{name}.{suffix}" if is_reserved else f"{name}.{suffix}"
 
 
 def file_name(name: str, value: Any) -> str:
@@ -74,8 +80,7 @@ def file_name(name: str, value: Any) -> str:
 
 def read_panel(entry: Any, columns: Columns) -> dict[str, Any]:
     panel = table("panel", entry, [*_PANEL_KEYS, *_TEXTS])
-    names = {name.lower(): name for name in columns}
-    panel["sweep"] = [names[_checks.choice("sweep", name, names)] for name in one_or_more(panel.get("sweep", [*names]))]
+    panel["sweep"] = [_sweep(name, columns) for name in one_or_more(panel.get("sweep", [*columns]))]
     known = list(dict.fromkeys(column for name in panel["sweep"] for column in columns[name]))
     quantities = [*known, *(c.removeprefix(p) for c in known for p in (*LINE_PREFIXES, *POINT_PREFIXES))]
 
@@ -109,6 +114,13 @@ def read_panel(entry: Any, columns: Columns) -> dict[str, Any]:
             _checks.refuse(key, panel[key], "two numbers, the lower one first")
         panel[key] = ends.tolist()
     return panel | {key: text(key, panel[key]) for key in _TEXTS if key in panel}
+
+
+def _sweep(name: Any, names: Collection[str]) -> str:
+    if isinstance(name, str) and name in names:
+        return name
+    spelt = {known.strip().lower(): known for known in names}
+    return spelt[_checks.choice("sweep", text("sweep", name), spelt)]
 
 
 def _wanted(key: str, value: Any, sweeps: list[Mapping[str, Collection[Any] | None]]) -> list[Any]:
