@@ -6,11 +6,12 @@ from typing import Any
 
 from .. import _checks
 from .._report import Table
+from .._text import as_path
 from ..errors import InputError, UnsupportedError, collected_warnings, warn
 from ..protocol import fallback, prediction
 from ..simulation import run
 from ..solvers import validation
-from ..study.files import as_path, save_cascade
+from ..study.files import save_cascade
 from ..study.strategies import CASCADE_STRATEGIES, STRATEGY_KEYS, strategy_of, strategy_settings
 from ..study.strategies.base import CascadeStrategy
 from ..study.tasks.on_cascades import SHOT_KEYS, shot_settings

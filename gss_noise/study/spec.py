@@ -8,10 +8,10 @@ from typing import Any
 
 from .. import _checks
 from .._report import Report, Table
+from .._text import FilePath, as_path, read_text
 from ..errors import InputError, located
 from .bundled import bundled_studies
 from .figure_spec import read_figures
-from .files import FilePath, as_path, read_text
 from .point import Point
 from .strategies.saved import CASCADE_FILE
 from .sweep import Sweep
