@@ -1,6 +1,5 @@
 """Turning a state into the frame of the readout: mean spin along x, squeezed axis along y."""
 
-import math
 from dataclasses import replace
 from typing import Any
 
@@ -16,9 +15,6 @@ from .density import DensityMatrix
 from .ket import KetState
 from .operators import rotate
 from .pure import PureState
-
-_TILT_LIMIT = 0.01
-_VARIANCE_LIMIT = 1.05
 
 
 def align(state: Any) -> Any:
@@ -53,15 +49,8 @@ def warn_if_unaligned(state: State) -> None:
         return
     moments = state.moments()
     moments.mean_jx()
-    tilt = math.atan2(math.hypot(*moments.mean[1:]), moments.mean[0])
-    least = np.linalg.eigvalsh(moments.cov[1:, 1:])[0]
-    if tilt > _TILT_LIMIT:
-        warn(f"state is not aligned: its mean spin is {tilt:.3g} rad away from +x; `align(state)` turns it")
-    elif moments.cov[1, 1] > _VARIANCE_LIMIT * least + 1e-9:
-        warn(
-            f"state is not aligned: Var Jy is {moments.cov[1, 1]:.4g}, but its squeezed axis has {least:.4g}; "
-            "`align(state)` turns it"
-        )
+    if (fault := moments.misalignment()) is not None:
+        warn(f"{fault}; `align(state)` turns it")
 
 
 def _frame(moments: SpinMoments) -> Array:

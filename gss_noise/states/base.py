@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -13,9 +13,9 @@ import numpy as np
 from .. import _checks
 from .._checks import Array
 from .._report import Report, Table
-from ..errors import InputError, UnsupportedError
+from ..errors import InputError, UnsupportedError, warn
 from .blocks import BlockKey, Blocks
-from .figures import spin_from_figures
+from .figures import misalignment, spin_from_figures
 from .window import Window
 
 # Below this contrast, a mean spin computed from a matrix is rounding error.
@@ -83,6 +83,14 @@ class SpinMoments(State, Report):
         Variance of the number of particles.
     method : str
         What made the numbers: ``"exact"``, or the name of an approximation.
+    n_excess : ndarray, shape (3,)
+        Cov(N, J) - n_variance mean / n, which is zero where the spin grows in proportion to the number.
+
+    Examples
+    --------
+    >>> spin = gn.SpinMoments(100, mean=[45, 0, 0], cov=np.diag([30, 2.5, 300]))
+    >>> print(f"{spin.contrast:.1f} {spin.squeezing_db:.1f} {spin.wineland_db:.1f}")
+    0.9 10.0 9.1
     """
 
     n: float
@@ -90,11 +98,15 @@ class SpinMoments(State, Report):
     cov: Array
     n_variance: float = 0.0
     method: str = "exact"
+    n_excess: Array = field(default_factory=lambda: np.zeros(3))
+
+    # Only noise has turned these moments out of the readout's frame, so `align` is no remedy.
+    _was_aligned = False
 
     def __post_init__(self) -> None:
         _checks.real("n", self.n, 0)
         _checks.real("n_variance", self.n_variance, 0)
-        for name, shape in (("mean", (3,)), ("cov", (3, 3))):
+        for name, shape in (("mean", (3,)), ("cov", (3, 3)), ("n_excess", (3,))):
             array = _checks.finite_array(name, getattr(self, name))
             if array.shape != shape:
                 _checks.refuse(name, array.tolist(), f"an array of shape {shape}")
@@ -127,6 +139,16 @@ class SpinMoments(State, Report):
     def moments(self) -> SpinMoments:
         return self
 
+    def descended_from(self, state: State) -> SpinMoments:
+        """These moments, as those of ``state`` under noise. `wineland` then warns only if that state is unaligned."""
+        marked = replace(self)
+        _checks.assign(marked, _was_aligned=state.is_aligned or state.moments().misalignment() is None)
+        return marked
+
+    def misalignment(self) -> str | None:
+        """How the mean spin misses +x or the squeezed axis misses y, if one of them does."""
+        return None if self._was_aligned else misalignment(self.mean, self.cov)
+
     @property
     def label(self) -> str:
         return f"moments, {self.method}"
@@ -138,8 +160,14 @@ class SpinMoments(State, Report):
 
     @property
     def wineland(self) -> float:
-        """The Wineland parameter of the readout, <N> Var Jy / <Jx>^2. Below 1 beats independent particles."""
-        return float(self.n * self.cov[1, 1] / self.mean_jx() ** 2)
+        """The Wineland parameter of the readout, <N> Var Jy / <Jx>^2. Below 1 beats independent particles.
+
+        It warns if the state is not aligned, since the least value over all axes is then another number.
+        """
+        jx = self.mean_jx()
+        if (fault := self.misalignment()) is not None:
+            warn(f"{fault}; `wineland` is taken along x and y, so turn the state with `align(state)` first")
+        return float(self.n * self.cov[1, 1] / jx**2)
 
     @property
     def wineland_db(self) -> float:

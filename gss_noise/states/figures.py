@@ -1,12 +1,18 @@
-"""From the figures that a laboratory quotes to a mean spin and three variances."""
+"""From the figures that a laboratory quotes to a mean spin and three variances, and the frame of both."""
 
 import math
 
+import numpy as np
+
 from .. import _checks
+from .._checks import Array
 from ..errors import InputError, warn
 
 # Measured contrasts are quoted to about a percent.
 _CONTRAST_SLACK = 0.01
+# A state counts as aligned within this tilt in radians, and within this factor of its least variance.
+_TILT_LIMIT = 0.01
+_VARIANCE_LIMIT = 1.05
 
 
 def spin_from_figures(
@@ -46,3 +52,12 @@ def spin_from_figures(
 def bending_variance(jx: float, long_variance: float) -> float:
     """Var Jx of a Gaussian arc on the sphere, sqrt(jx^4 + long_variance^2) - jx^2, without the cancellation."""
     return long_variance**2 / (math.hypot(jx**2, long_variance) + jx**2) if long_variance else 0.0
+
+
+def misalignment(mean: Array, cov: Array) -> str | None:
+    """How the mean spin misses +x or the squeezed axis misses y, if one of them does."""
+    if (tilt := math.atan2(math.hypot(*mean[1:]), mean[0])) > _TILT_LIMIT:
+        return f"state is not aligned: its mean spin is {tilt:.3g} rad away from +x"
+    if cov[1, 1] > _VARIANCE_LIMIT * (least := np.linalg.eigvalsh(cov[1:, 1:])[0]) + 1e-9:
+        return f"state is not aligned: Var Jy is {cov[1, 1]:.4g}, but its squeezed axis has {least:.4g}"
+    return None

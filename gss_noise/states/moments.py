@@ -17,9 +17,13 @@ def mix(weights: Sequence[float] | Array, parts: Sequence[SpinMoments]) -> SpinM
     n, mean = float(shares @ numbers), shares @ means
     cov = np.tensordot(shares, [part.cov for part in parts], 1) + (shares * (means - mean).T) @ (means - mean)
     n_variance = float(shares @ ((numbers - n) ** 2 + [part.n_variance for part in parts]))
+    # Each part's spin follows its own number in proportion, but for its excess.
+    within = [part.n_excess + (part.n_variance / part.n * part.mean if part.n else 0) for part in parts]
+    with_number = shares @ ((numbers - n)[:, None] * (means - mean) + within)
     if np.ptp(numbers) == 0:
         n, n_variance = parts[0].n, float(shares @ [part.n_variance for part in parts])
-    return SpinMoments(n, mean, cov, n_variance, parts[0].method)
+    n_excess = with_number - n_variance / n * mean if n_variance else np.zeros(3)
+    return SpinMoments(n, mean, cov, n_variance, parts[0].method, n_excess)
 
 
 def require_physical(moments: SpinMoments) -> None:
