@@ -13,6 +13,7 @@ import scipy
 from .._checks import Array, Axis
 from ..errors import TooLargeError
 from ..shots.source import Directions, Effect, Outcomes, Shots, ShotSource, WrappedSource
+from ..shots.symmetric_noise import SymmetricNoise
 from ..states.base import SpinMoments
 from ..states.blocks import BlockKey
 from ..states.coupling import accumulate
@@ -34,6 +35,10 @@ class Depolarization(Decay, Channel):
     @property
     def commutes_with_phase(self) -> bool:
         return True
+
+    @property
+    def symmetric_form(self) -> SymmetricNoise:
+        return SymmetricNoise(depolarized=self.p)
 
     def on_moments(self, before: SpinMoments) -> SpinMoments:
         kept = 1 - self.p

@@ -15,6 +15,7 @@ from ..errors import UnsupportedError
 from ..shots.binomial import binomial, log_ways
 from ..shots.particle_errors import after_particle_errors
 from ..shots.source import Directions, Effect, Outcomes, Shots, ShotSource, WrappedSource
+from ..shots.symmetric_noise import SymmetricNoise
 from ..states.base import SpinMoments
 from ..states.blocks import BlockKey, Blocks
 from ..states.coupling import accumulate, remove_particle
@@ -40,6 +41,10 @@ class ParticleLoss(Decay, Channel):
     @property
     def commutes_with_phase(self) -> bool:
         return True
+
+    @property
+    def symmetric_form(self) -> SymmetricNoise:
+        return SymmetricNoise(lost=self.p)
 
     def on_moments(self, before: SpinMoments) -> SpinMoments:
         survival = 1 - self.p

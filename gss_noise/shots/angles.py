@@ -40,6 +40,11 @@ class AngleDistribution(ABC):
         angles, weights = self.quadrature(highest)
         return np.array([weights @ np.exp(-1j * order * angles) for order in range(highest + 1)])
 
+    @property
+    def information(self) -> float:
+        """The Fisher information of the angle about a shift of its centre; infinite where it is not known."""
+        return math.inf
+
     def coherence(self, size: int) -> Array:
         """The factor on each element of a density matrix between ``size`` ascending levels along the axis."""
         return scipy.linalg.toeplitz(np.real_if_close(self.fourier(size - 1), tol=10))
@@ -88,6 +93,10 @@ class GaussianAngles(AngleDistribution):
     def draw(self, size: int, rng: np.random.Generator) -> Array:
         return self.sigma * rng.standard_normal(size)
 
+    @property
+    def information(self) -> float:
+        return math.inf if self.sigma < 1e-100 else self.sigma**-2
+
     def fourier(self, highest: int) -> Array:
         return np.exp(-((self.sigma * np.arange(highest + 1)) ** 2) / 2)
 
@@ -111,3 +120,7 @@ class VonMisesAngles(AngleDistribution):
 
     def draw(self, size: int, rng: np.random.Generator) -> Array:
         return rng.vonmises(0, self.concentration, size)
+
+    @property
+    def information(self) -> float:
+        return self.concentration * self.moments.cos

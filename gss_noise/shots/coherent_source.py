@@ -11,6 +11,7 @@ from .._checks import Array, Axis
 from ..states.base import State
 from ..states.coherent import CoherentState
 from ..states.window import Window, level_range, log_binomial_amplitudes
+from .binomial import binomial
 from .source import Directions, Outcomes, Shots, ShotSource, merged
 
 
@@ -39,7 +40,8 @@ class CoherentSource(ShotSource):
 
     def draw(self, directions: Directions, rng: np.random.Generator) -> Shots:
         along_x = np.sin(directions.theta) if directions.azimuth is None else directions.vectors()[0]
-        return Shots(rng.binomial(self.n, (1 + along_x) / 2) - self.n / 2, self.n)
+        ups = binomial(np.broadcast_to(self.n, len(directions)), (1 + along_x) / 2, rng)
+        return Shots(ups - self.n / 2, self.n)
 
     def distribution(self, directions: Directions, weights: Array) -> list[Outcomes]:
         total = Outcomes(np.empty(0), np.empty(0), self.n)

@@ -2,14 +2,44 @@ import numpy as np
 import pytest
 import scipy
 
-from gss_noise.shots.binomial import SERIES_VARIANCE, quantile
+import gss_noise as gn
+from gss_noise.shots.binomial import SERIES_VARIANCE, SHORT_SERIES_VARIANCE, binomial, flipped, poisson, quantile
 
 
 @pytest.mark.parametrize("p", [1e-9, 0.01, 0.2, 0.5, 0.97])
-@pytest.mark.parametrize("variance", [SERIES_VARIANCE, 30 * SERIES_VARIANCE])
+@pytest.mark.parametrize("variance", [SERIES_VARIANCE, SHORT_SERIES_VARIANCE, 30 * SHORT_SERIES_VARIANCE])
 def test_the_series_is_within_its_total_variation(p, variance):
-    count, z = round(variance / p / (1 - p)), np.linspace(-8, 8, 400_001)
-    values = quantile(np.full(len(z), count), p, z)
+    count, z = int(np.ceil(variance / p / (1 - p))), np.linspace(-6, 6, 50_001)
+    values = quantile(count * p, count * p * (1 - p), p, z)
     outcomes = np.arange(np.ceil(values[0]) + 1, np.floor(values[-1]))
     edges = scipy.stats.norm.cdf(np.interp(np.append(outcomes - 0.5, outcomes[-1] + 0.5), values, z))
-    assert np.abs(np.diff(edges) - scipy.stats.binom.pmf(outcomes, count, p)).sum() / 2 < 9e-6
+    assert np.abs(np.diff(edges) - scipy.stats.binom.pmf(outcomes, count, p)).sum() / 2 < 2.2e-6
+
+
+def assert_follows(drawn, distribution, rng):
+    """A random point between the cumulative probabilities below and at each draw is uniform."""
+    places = distribution.cdf(drawn) - rng.random(len(drawn)) * distribution.pmf(drawn)
+    assert scipy.stats.kstest(places, "uniform").pvalue > 1e-4
+
+
+@pytest.mark.parametrize(
+    ("most", "low", "high"),
+    [(400, 0.02, 0.02), (10**9, 0, 1e-8), (200, 0, 1), (10**5, 0, 1), (3000, 0.97, 0.97), (60, 0.5, 0.5), (3, 0, 1)],
+)
+def test_each_count_may_have_its_own_chance(most, low, high):
+    rng = np.random.default_rng(1)
+    counts, p = rng.integers(0, most + 1, 20_000), low if low == high else rng.uniform(low, high, 20_000)
+    assert_follows(binomial(counts, p, rng), scipy.stats.binom(counts, p), rng)
+
+
+@pytest.mark.parametrize("mean", [3, 30, 10**12])
+def test_poisson_numbers(mean):
+    rng = np.random.default_rng(1)
+    drawn = poisson(mean, 20_000, rng)
+    assert drawn.mean() == pytest.approx(mean, abs=4 * np.sqrt(mean / len(drawn)))
+    assert drawn.var() == pytest.approx(mean, rel=0.05)
+
+
+def test_certain_flips_send_every_particle_down():
+    shots = gn.Shots(np.arange(-500.0, 501), 1000)
+    assert (flipped(shots, 1.0, 0.0, np.random.default_rng(1)).mu == -500).all()
