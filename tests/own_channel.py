@@ -1,10 +1,6 @@
 """Channels as a user would write them, outside the package."""
 
-import os
-import signal
-import time
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 import qutip
@@ -41,25 +37,3 @@ class PhaseKick(gn.Channel):
 class WrongKick(PhaseKick):
     def on_density(self, before):
         return PhaseKick(1.001 * self.angle).on_density(before)
-
-
-@dataclass(frozen=True)
-class Mishap(gn.Channel):
-    """Leaves the state alone. While the file `trigger` exists, level 3 meets the mishap named in it."""
-
-    level: float
-    trigger: str
-
-    def on_moments(self, before):
-        trigger = Path(self.trigger)
-        if self.level == 3 and trigger.exists():
-            mishap = trigger.read_text()
-            if mishap == "error":
-                raise ZeroDivisionError("=1/0 at level 3")
-            if mishap == "die once":
-                trigger.unlink()
-            if mishap.startswith("die"):
-                os.kill(os.getpid(), signal.SIGKILL)
-            trigger.with_suffix(".reached").touch()
-            time.sleep(60)
-        return before

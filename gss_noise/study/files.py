@@ -1,7 +1,10 @@
 """Writing files whole or not at all, and saved cascades."""
 
 import os
+import stat
 import uuid
+import zlib
+from contextlib import suppress
 from pathlib import Path
 
 from .._text import FilePath, as_path, read_text
@@ -9,24 +12,86 @@ from ..errors import InputError, located
 from ..protocol.cascade import Cascade, require_cascade
 
 MAX_CASCADE_BYTES = 200_000_000
+# A draft is named by a dot, this many hexadecimal digits, and .tmp.
+_DRAFT_DIGITS = 32
+
+
+def make_folder(name: str, folder: Path) -> None:
+    """Make the folder, or the one that a link of this name points to."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{name} must be a folder, but {folder} is a file")
+    Path(os.path.realpath(folder)).mkdir(parents=True, exist_ok=True)
 
 
 def write_atomically(path: Path, content: bytes) -> None:
-    draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
+    """Write a file, or the target of a link, whole or not at all. A file that is replaced keeps its permissions."""
+    try:
+        try:
+            mode = path.stat().st_mode
+        except FileNotFoundError:
+            mode = None
+        if mode is not None and not stat.S_ISREG(mode):
+            # A pipe or a device, such as /dev/stdout, must stay what it is.
+            path.write_bytes(content)
+            return
+        target = Path(os.path.realpath(path))
+        while not _replace(target, content, mode):
+            pass
+        remove_drafts(target.parent, _mark(target))
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from None
+
+
+def remove_drafts(folder: Path, mark: str = "") -> None:
+    """Remove what killed writers left in the folder: all drafts, or those of the file with this mark."""
+    for draft in folder.glob(f".{mark}{'[0-9a-f]' * (_DRAFT_DIGITS - len(mark))}.tmp"):
+        with suppress(OSError):
+            draft.unlink()
+
+
+def _mark(target: Path) -> str:
+    """How the names of this file's drafts begin."""
+    return f"{zlib.crc32(os.fsencode(target.name)):08x}"
+
+
+def _replace(target: Path, content: bytes, mode: int | None) -> bool:
+    """False if another writer took the draft for a leftover, and removed it."""
+    draft = target.with_name(f".{(_mark(target) + uuid.uuid4().hex)[:_DRAFT_DIGITS]}.tmp")
     try:
         with draft.open("xb") as stream:
+            if mode is not None:
+                # Some file systems have no permissions.
+                with suppress(OSError):
+                    draft.chmod(stat.S_IMODE(mode))
             stream.write(content)
             stream.flush()
             os.fsync(stream.fileno())
-        draft.replace(path)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(path)) from None
+        try:
+            draft.replace(target)
+        except FileNotFoundError:
+            if draft.exists():
+                raise
+            return False
+        return True
     finally:
         draft.unlink(missing_ok=True)
 
 
 def save_cascade(cascade: Cascade, path: FilePath) -> None:
-    """Write a cascade as versioned JSON, replacing any file of that name."""
+    """Write a cascade as versioned JSON, whole or not at all.
+
+    Parameters
+    ----------
+    cascade : Cascade
+    path : path
+        A file of this name is replaced. If it is a symbolic link, its target is written.
+
+    Examples
+    --------
+    >>> gn.save_cascade(gn.standard_cascade(n0=100, depth=3), "cascade.json")
+    >>> gn.load_cascade("cascade.json").depth
+    3
+    """
     content = require_cascade(cascade).to_json().encode()
     if len(content) > MAX_CASCADE_BYTES:
         raise InputError(
@@ -37,7 +102,20 @@ def save_cascade(cascade: Cascade, path: FilePath) -> None:
 
 
 def load_cascade(path: FilePath) -> Cascade:
-    """Read a cascade that `save_cascade` or ``gss-noise plan --out`` wrote."""
+    """Read a cascade that `save_cascade` or ``gss-noise plan --out`` wrote.
+
+    Parameters
+    ----------
+    path : path
+        A JSON file of up to 200 MB, from this version of the package or an earlier one.
+
+    Examples
+    --------
+    >>> cascade = gn.standard_cascade(n0=100, depth=3)
+    >>> gn.save_cascade(cascade, "cascade.json")
+    >>> gn.load_cascade("cascade.json").steps == cascade.steps
+    True
+    """
     text = read_text(as_path("path", path), MAX_CASCADE_BYTES)
     with located(str(path)):
         return Cascade.from_json(text)

@@ -1,54 +1,62 @@
 """The finished points of an output folder.
 
 Each is one line of JSON, appended to points.jsonl. A line counts only once its line end is on disk, so a kill or a
-full disk costs the line being written and no more.
+full disk costs the line being written and no more. A line of versions holds for the points that follow it.
 """
 
 import json
 import os
-import platform
 import time
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
-from importlib import metadata
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from .._version import __version__
 from ..errors import InputError
-from .files import write_atomically
+from .files import make_folder, remove_drafts, write_atomically
+from .jobs import Versions
+from .lock import locked
 from .results import CSV_NAME, JSON_NAME
 from .tasks import Values
 
+Record = dict[str, Any]
+
 JOURNAL_NAME = "points.jsonl"
 _HEADER = {"format": "gss-noise points", "version": 1}
+_SHAPES = ({"key": str, "values": dict}, {"versions": dict})
 _SECONDS_BETWEEN_SYNCS = 1.0
 
 
-def library_versions() -> dict[str, str]:
-    libraries = {name: metadata.version(name) for name in ("numpy", "scipy", "qutip", "mpmath")}
-    return {"gss-noise": __version__, "python": platform.python_version(), **libraries}
-
-
 class Journal:
-    """The points so far, by key. Without a stream it lives in memory only."""
+    """The points so far, by key, and the versions that computed each. Without a stream it lives in memory only."""
 
-    def __init__(self, stream: BinaryIO | None = None, records: Collection[dict[str, Any]] = ()) -> None:
+    def __init__(self, stream: BinaryIO | None = None, records: Sequence[Record] = ()) -> None:
         self._stream, self._synced = stream, time.monotonic()
-        self.values: dict[str, Values] = {record["key"]: record["values"] for record in records if "key" in record}
-        self.versions: list[dict[str, str]] = [record["versions"] for record in records if "versions" in record]
-        self._current = library_versions()
+        self.values: dict[str, Values] = {}
+        self.origins: dict[str, Versions] = {}
+        self._latest: Versions = {}
+        for record in records:
+            if "versions" in record:
+                self._latest = record["versions"]
+            else:
+                self.values[record["key"]], self.origins[record["key"]] = record["values"], self._latest
 
-    def add(self, key: str, values: Values) -> None:
-        if self._current not in self.versions:
-            self.versions.append(self._current)
-            self._append({"versions": self._current})
-        self.values[key] = values
+    @property
+    def versions(self) -> list[Versions]:
+        """Each set of versions once, in the order of first use."""
+        return list({tuple(versions.items()): versions for versions in self.origins.values() if versions}.values())
+
+    def add(self, key: str, values: Values, versions: Versions) -> None:
+        self.values[key], self.origins[key] = values, versions
         # A failed point is not kept, so the next run tries it again.
-        if "error" not in values:
-            self._append({"key": key, "values": values})
+        if "error" in values:
+            return
+        if versions != self._latest:
+            self._latest = versions
+            self._append({"versions": versions})
+        self._append({"key": key, "values": values})
 
-    def _append(self, record: dict[str, Any]) -> None:
+    def _append(self, record: Record) -> None:
         if self._stream is None:
             return
         line = _line(record)
@@ -62,16 +70,8 @@ class Journal:
 @contextmanager
 def open_journal(folder: Path, keys: Collection[str], outputs: Collection[str], overwrite: bool) -> Iterator[Journal]:
     """Take the folder for a study with these points, which will write the files ``outputs`` beside its results."""
-    import filelock
-
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"out must be a folder, but {folder} is a file")
-    folder.mkdir(parents=True, exist_ok=True)
-    try:
-        lock = filelock.FileLock(folder / ".lock").acquire(timeout=0)
-    except filelock.Timeout:
-        raise InputError(f"another run is writing to {folder}; wait for it to end, or choose another folder") from None
-    with lock:
+    make_folder("out", folder)
+    with locked(folder):
         path = folder / JOURNAL_NAME
         records = _stored_records(path, overwrite)
         foreign = sum(record["key"] not in keys for record in records if "key" in record)
@@ -82,7 +82,7 @@ def open_journal(folder: Path, keys: Collection[str], outputs: Collection[str], 
             )
         if not path.exists() and not overwrite:
             for name in (CSV_NAME, JSON_NAME, *outputs):
-                if (folder / name).exists():
+                if os.path.lexists(folder / name):
                     raise InputError(
                         f"{folder / name} exists and is not from a run that can be resumed; choose another folder, or "
                         "pass --overwrite (overwrite=True) to replace it"
@@ -90,6 +90,7 @@ def open_journal(folder: Path, keys: Collection[str], outputs: Collection[str], 
         records = [record for record in records if "key" not in record or record["key"] in keys]
         if not any("key" in record for record in records):
             records = []
+        remove_drafts(folder)
         # Writing it afresh drops a torn last line, which the next line would otherwise join.
         content = b"".join(map(_line, [_HEADER, *records]))
         if not path.exists() or path.read_bytes() != content:
@@ -98,16 +99,16 @@ def open_journal(folder: Path, keys: Collection[str], outputs: Collection[str], 
             yield Journal(stream, records)
 
 
-def _line(record: dict[str, Any]) -> bytes:
+def _line(record: Record) -> bytes:
     return json.dumps(record).encode() + b"\n"
 
 
-def _stored_records(path: Path, overwrite: bool) -> list[dict[str, Any]]:
+def _stored_records(path: Path, overwrite: bool) -> list[Record]:
     if not path.exists():
         return []
     header, *records = [_parsed(line) for line in path.read_bytes().split(b"\n")[:-1]] or [{}]
     if header == _HEADER:
-        return [record for record in records if record.keys() in ({"key", "values"}, {"versions"})]
+        return [record for record in records if _shape(record) in _SHAPES]
     if overwrite:
         return []
     raise InputError(
@@ -115,9 +116,13 @@ def _stored_records(path: Path, overwrite: bool) -> list[dict[str, Any]]:
     )
 
 
-def _parsed(line: bytes) -> dict[str, Any]:
+def _shape(record: Record) -> dict[str, type]:
+    return {name: type(value) for name, value in record.items()}
+
+
+def _parsed(line: bytes) -> Record:
     try:
         record = json.loads(line)
-    except ValueError:
+    except (ValueError, RecursionError):
         return {}
     return record if isinstance(record, dict) else {}

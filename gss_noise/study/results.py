@@ -13,8 +13,10 @@ import numpy as np
 from .. import _checks
 from .._checks import Array
 from .._report import Report, Table
+from .._text import FilePath, as_path, read_text
+from .._version import __version__
 from ..errors import InputError
-from .files import FilePath, as_path, read_text, write_atomically
+from .files import write_atomically
 from .point import Point
 from .tasks import OUTPUTS, Values
 from .values import folded, one_or_more
@@ -43,12 +45,23 @@ class Results(Report):
     ----------
     rows : list of dict
         Each has all the ``columns``, with None where one does not apply. ``pandas.DataFrame(results.rows)`` works.
+    columns : tuple of str
+        The names in each row, in the order of results.csv.
     parameters : tuple of str
         The columns that the study set. The others were computed.
     study : dict
         The study with its ranges written out.
     versions : list of dict
-        The versions of Python and the libraries; more than one set if a run was resumed after an upgrade.
+        The versions of Python and the libraries that computed the points; more than one set if the workers differ, or
+        if a run was resumed after an upgrade.
+
+    Examples
+    --------
+    >>> results = gn.run_study({"sweep": {"depth": [1, 2], "noise": {"kind": "loss", "p": [0.01, 0.1]}}})
+    >>> len(results), results.varied(), results.failures
+    (4, ['depth', 'loss_p'], [])
+    >>> results.where(loss_p=0.1)["total_particles"].tolist()
+    [500, 1700]
     """
 
     rows: list[dict[str, Any]]
@@ -88,6 +101,8 @@ class Results(Report):
         facts = [("points", len(self)), ("failed", len(self.failures))]
         title, sweeps = self.study["title"] or "Results", list(dict.fromkeys(row["sweep"] for row in self.rows))
         notes = list(dict.fromkeys(f"{row['sweep']}: {row['error']}" for row in self.failures))[:5]
+        if set(used := [str(versions.get("gss-noise")) for versions in self.versions]) - {__version__}:
+            notes.append(f"Computed by gss-noise {' and '.join(dict.fromkeys(used))}; this is version {__version__}.")
         if len(sweeps) > 1:
             parts = [self.where(sweep=name) for name in sweeps]
             rows = [[name, len(part), ", ".join(part.varied())] for name, part in zip(sweeps, parts, strict=True)]
@@ -124,7 +139,9 @@ def write_results(results: Results, folder: Path) -> None:
     writer = csv.writer(table, lineterminator="\n")
     writer.writerow(results.columns)
     writer.writerows([_cell(row[name]) for name in results.columns] for row in results.rows)
-    write_atomically(folder / CSV_NAME, table.getvalue().encode(errors="replace"))
+    text = table.getvalue()
+    # Excel takes a file for UTF-8 only by its byte-order mark, which pandas skips. Plain ASCII needs none.
+    write_atomically(folder / CSV_NAME, text.encode("ascii" if text.isascii() else "utf-8-sig", errors="replace"))
     document = {
         "format": FORMAT,
         "version": VERSION,
@@ -148,7 +165,19 @@ def _cell(value: Any) -> Any:
 
 
 def load_results(folder: FilePath) -> Results:
-    """Read back what `run_study` wrote. It reads results.json, so a results.csv saved by a spreadsheet does no harm."""
+    """Read back what `run_study` wrote. It reads results.json, so a results.csv saved by a spreadsheet does no harm.
+
+    Parameters
+    ----------
+    folder : path
+        The results folder, or the results.json or results.csv in it.
+
+    Examples
+    --------
+    >>> _ = gn.run_study({"sweep": {"depth": [1, 2]}}, "results/depths")
+    >>> gn.load_results("results/depths")["depth"].tolist()
+    [1, 2]
+    """
     path = as_path("folder", folder)
     path = path.with_name(JSON_NAME) if path.name == CSV_NAME else path / JSON_NAME if path.is_dir() else path
     content = read_text(path, _MAX_BYTES)

@@ -6,8 +6,10 @@ from typing import Any
 
 from ..errors import InputError
 
-_STRING_OR_COMMENT = re.compile(r'"""(?:.|\n)*?"""|"(?:[^"\\\n]|\\.)*"|\'[^\'\n]*\'|#.*')
-_NUMBER_LIST = re.compile(r"([\w-]+)\s*=\s*(\[[-+\d\s.,eE_]*\])")
+MAX_DEPTH = 32
+_STRING_OR_COMMENT = re.compile(r'"""(?:.|\n)*?"""|\'{3}(?:.|\n)*?\'{3}|"(?:[^"\\\n]|\\.)*"|\'[^\'\n]*\'|#.*')
+_DEEP_KEY = re.compile(rf'(?:\.[ \t]*(?:[\w-]++|"")[ \t]*){{{MAX_DEPTH}}}')
+_NUMBER_LIST = re.compile(r"(?<![\w-])([\w-]+)\s*=\s*(\[[-+\d\s.,eE_]*\])")
 _COMMA_FIX = "write numbers with a decimal point and no thousands separator, as in 0.01 or 1e6"
 # Each is tried on the line at fault, without its strings and its comment.
 _HINTS = (
@@ -26,11 +28,22 @@ _HINTS = (
 
 
 def parse(text: str) -> dict[str, Any]:
+    too_deep = f"tables and lists may nest at most {MAX_DEPTH} deep"
+    code = _STRING_OR_COMMENT.sub(lambda match: '""' + "\n" * match[0].count("\n"), text)
+    # The parser's memory grows as the square of a key's depth, so this comes first.
+    if deep := _DEEP_KEY.search(code):
+        line = code.count("\n", 0, deep.start()) + 1
+        raise InputError(f"line {line} has a key of more than {MAX_DEPTH} dotted parts; {too_deep}")
     try:
         document = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
+    except RecursionError:
+        raise InputError(f"a value has too many brackets inside each other; {too_deep}") from None
+    except ValueError as error:
         raise InputError(_explained(str(error), text)) from None
-    for match in _NUMBER_LIST.finditer(_STRING_OR_COMMENT.sub('""', text)):
+    for key, value in document.items():
+        if _is_deeper(value, MAX_DEPTH - 1):
+            raise InputError(f"the key {key[:60]!r} holds too many levels; {too_deep}")
+    for match in _NUMBER_LIST.finditer(code):
         # [0,5, 1,5] is valid TOML, but not what its author meant.
         if re.search(r"(?<![.\d])\d+,\d+(?![.\d])", match[2]) and re.search(r"\d, +[-+\d]", match[2]):
             raise InputError(
@@ -38,6 +51,13 @@ def parse(text: str) -> dict[str, Any]:
                 "or put a space after every comma"
             )
     return document
+
+
+def _is_deeper(value: object, levels: int) -> bool:
+    if not isinstance(value, dict | list):
+        return False
+    parts = value.values() if isinstance(value, dict) else value
+    return levels == 0 or any(_is_deeper(part, levels - 1) for part in parts)
 
 
 def _explained(reason: str, text: str) -> str:

@@ -4,64 +4,28 @@ import itertools
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections import deque
 from collections.abc import Generator, Iterator, Sequence
-from concurrent.futures import (
-    FIRST_COMPLETED,
-    BrokenExecutor,
-    Executor,
-    Future,
-    ProcessPoolExecutor,
-    as_completed,
-    wait,
-)
-from contextlib import contextmanager, suppress
-from typing import Any
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, as_completed, wait
+from contextlib import closing, contextmanager, suppress
+from multiprocessing.connection import Connection
 
+from .._version import __version__
+from ..errors import InputError
+from .jobs import Answer, Job, Versions, compute, library_versions
 from .point import Point
-from .tasks import Values, evaluate
+from .shipping import pack
+from .tasks import Values
 
-Finished = Generator[tuple[Point, Values], None, None]
+Finished = Generator[tuple[Point, Values, Versions], None, None]
 Batch = list[Point]
 
 _QUICK_BATCH = 32
 _DIED = {"error": "the worker process died on this point, most likely for lack of memory"}
-
-
-class _OneBlasThread:
-    """Workers must not oversubscribe the cores, and a result must not depend on how many threads summed it.
-
-    The limit is global to the process, so threads that compute at once share it.
-    """
-
-    def __init__(self) -> None:
-        self._lock, self._users = threading.Lock(), 0
-        self._limit: Any = None
-
-    def __enter__(self) -> None:
-        # SciPy has its own BLAS, which must be loaded for the limit to reach it.
-        import scipy.linalg  # noqa: F401
-        import threadpoolctl
-
-        with self._lock:
-            if not self._users:
-                self._limit = threadpoolctl.threadpool_limits(1)
-            self._users += 1
-
-    def __exit__(self, *_: object) -> None:
-        with self._lock:
-            self._users -= 1
-            if not self._users:
-                self._limit.restore_original_limits()
-
-
-_one_blas_thread = _OneBlasThread()
-
-
-def _compute(batch: Batch) -> list[Values]:
-    with _one_blas_thread:
-        return list(evaluate(batch))
+# loky takes a worker that has grown by 300 MB for a leak, and warns; one large point grows it more.
+_NO_LEAK_CHECK = {"LOKY_MAX_MEMORY_LEAK_SIZE": str(sys.maxsize)}
 
 
 def _batches(points: Sequence[Point]) -> list[Batch]:
@@ -76,14 +40,17 @@ def _batches(points: Sequence[Point]) -> list[Batch]:
 
 
 def serially(points: Sequence[Point]) -> Finished:
-    ordered = list(itertools.chain.from_iterable(_batches(points)))
-    with _one_blas_thread:
-        yield from zip(ordered, evaluate(ordered), strict=True)
+    ordered, versions = list(itertools.chain.from_iterable(_batches(points))), library_versions()
+    with closing(compute(ordered)) as computed:
+        yield from ((point, values, versions) for point, values in zip(ordered, computed, strict=True))
 
 
 def on_executor(points: Sequence[Point], executor: Executor) -> Finished:
-    futures = {executor.submit(_compute, batch): batch for batch in _batches(points)}
+    jobs = {Job(batch): batch for batch in _batches(points)}
+    futures: dict[Future[Answer], Batch] = {}
     try:
+        for job, batch in jobs.items():
+            futures[executor.submit(job)] = batch
         for future in as_completed(futures):
             yield from _outcome(future, futures[future])
     finally:
@@ -91,42 +58,46 @@ def on_executor(points: Sequence[Point], executor: Executor) -> Finished:
             future.cancel()
 
 
-def _outcome(future: Future[list[Values]], batch: Batch) -> Finished:
+def _outcome(future: Future[Answer], batch: Batch) -> Finished:
     try:
-        values = future.result()
+        answer = future.result()
+    except ImportError as error:
+        answer = (
+            f"a worker has no gss-noise, or another version than {__version__} ({error}); install the same version on "
+            "every worker, and start them again"
+        )
     except Exception as error:
-        values = [{"error": f"the executor lost this point: {type(error).__name__}: {error}"}] * len(batch)
-    yield from zip(batch, values, strict=True)
+        lost = {"error": f"the executor lost this point: {type(error).__name__}: {error}"}
+        answer = library_versions(), [lost] * len(batch)
+    if isinstance(answer, str):
+        raise InputError(answer)
+    versions, computed = answer
+    yield from ((point, values, versions) for point, values in zip(batch, computed, strict=True))
 
 
 def in_processes(points: Sequence[Point], workers: int) -> Finished:
     waiting = deque(_batches(points))
+    # A channel whose code cannot be pickled reaches the workers only if they import the user's script.
+    context = "loky_init_main" if pack(points).hindrance else "loky"
     while waiting:
         suspects: list[Batch] = []
-        yield from _until_one_dies(waiting, min(workers, len(waiting)), suspects)
+        yield from _until_one_dies(waiting, min(workers, len(waiting)), context, suspects)
         # A death breaks the whole pool, so the points that were under way go again, one at a time.
         alone = deque([point] for batch in suspects for point in batch)
         while alone:
             culprits: list[Batch] = []
-            yield from _until_one_dies(alone, 1, culprits)
-            yield from ((batch[0], _DIED) for batch in culprits)
+            yield from _until_one_dies(alone, 1, context, culprits)
+            yield from ((batch[0], _DIED, library_versions()) for batch in culprits)
 
 
-def _until_one_dies(waiting: deque[Batch], workers: int, lost: list[Batch]) -> Finished:
-    running: dict[Future[list[Values]], Batch] = {}
-    with _pool(workers) as pool:
-        # A pool that cannot start is no fault of any point.
-        try:
-            pool.submit(int).result()
-        except BrokenExecutor:
-            raise RuntimeError(
-                'the worker processes did not start; a script that uses workers needs `if __name__ == "__main__":`'
-            ) from None
+def _until_one_dies(waiting: deque[Batch], workers: int, context: str, lost: list[Batch]) -> Finished:
+    running: dict[Future[Answer], Batch] = {}
+    with _pool(workers, context) as pool:
         while running or (waiting and not lost):
             while waiting and not lost and len(running) < workers:
                 batch = waiting.popleft()
                 try:
-                    running[pool.submit(_compute, batch)] = batch
+                    running[pool.submit(Job(batch))] = batch
                 except BrokenExecutor:
                     lost.append(batch)
             for future in wait(running, return_when=FIRST_COMPLETED).done:
@@ -137,23 +108,33 @@ def _until_one_dies(waiting: deque[Batch], workers: int, lost: list[Batch]) -> F
 
 
 @contextmanager
-def _pool(workers: int) -> Iterator[ProcessPoolExecutor]:
-    context = multiprocessing.get_context("spawn")
-    theirs, ours = context.Pipe(duplex=False)
-    pool = ProcessPoolExecutor(workers, context, initializer=_watch, initargs=(theirs,))
-    try:
-        # Starting them all at once overlaps their imports.
-        for _ in range(workers):
-            pool.submit(int)
-        yield pool
-    finally:
-        ours.close()
-        pool.shutdown(cancel_futures=True)
-        theirs.close()
+def _pool(workers: int, context: str) -> Iterator[Executor]:
+    import loky
+
+    theirs, ours = multiprocessing.Pipe(duplex=False)
+    # On Windows, loky itself lowers the number of workers to the 61 that the system can wait for.
+    pool = loky.ProcessPoolExecutor(
+        workers,
+        context=loky.backend.get_context(context),
+        initializer=_leave_with_parent,
+        initargs=(theirs,),
+        env=_NO_LEAK_CHECK,
+    )
+    with theirs, ours:
+        try:
+            # A pool that cannot start is no fault of any point.
+            if pool.submit(int).exception() is not None:
+                raise RuntimeError(
+                    "the worker processes did not start; their own error is printed above. If it comes from your "
+                    'script, put its work under `if __name__ == "__main__":`'
+                )
+            yield pool
+        finally:
+            pool.shutdown(kill_workers=True)
 
 
-def _watch(lifeline: Any) -> None:
-    """End this worker when the parent closes the pipe, as it does at its end, on Ctrl-C and when it is killed."""
+def _leave_with_parent(lifeline: Connection) -> None:
+    """Ctrl-C is the parent's to handle. A parent that is killed cannot stop its workers, but its pipe closes."""
 
     def exit_when_closed() -> None:
         with suppress(EOFError, OSError):

@@ -23,6 +23,13 @@ def test_pandas_reads_the_table_with_no_options_and_no_formula(tmp_path):
     assert frame["sweep"][0] == '\'=HYPERLINK("x"), é'
 
 
+def test_a_table_with_accents_has_the_mark_that_excel_needs_and_a_plain_one_has_none(tmp_path):
+    for name, start in (("d\u00e9phasage", b"\xef\xbb\xbfsweep,"), ("plain", b"sweep,")):
+        gn.run_study({"sweep": {"name": name, "depth": 1}}, tmp_path)
+        assert (tmp_path / "results.csv").read_bytes().startswith(start)
+        assert pandas.read_csv(tmp_path / "results.csv")["sweep"].tolist() == [name]
+
+
 def test_the_loader_returns_what_was_run(tmp_path):
     results = gn.run_study(study(), tmp_path)
     for path in (tmp_path, tmp_path / "results.csv", tmp_path / "results.json"):
@@ -51,6 +58,7 @@ def test_files_of_format_version_1_open_whole_and_resume(tmp_path):
     assert set(gn.plot.figures(stored)) == {"kept"}
     (tmp_path / "points.jsonl").write_bytes((STORED / "points.jsonl").read_bytes())
     calls = []
-    resumed = gn.run_study(STORED / "study.toml", tmp_path, progress=lambda *counts: calls.append(counts))
+    with pytest.warns(UserWarning, match="4 point.*0.1.0"):
+        resumed = gn.run_study(STORED / "study.toml", tmp_path, progress=lambda *counts: calls.append(counts))
     assert calls == [(len(stored), len(stored))]
     assert resumed.rows == stored.rows

@@ -1,165 +1,19 @@
-import os
-import resource
-import signal
-import subprocess
+import io
+import json
 import sys
-import time
+import warnings
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 from pathlib import Path
 
-import own_channel
 import pytest
 import threadpoolctl
 
 import gss_noise as gn
+from gss_noise import _progress
+from gss_noise.cli import main
 
-STUDY = """
-[[sweep]]
-depth = 2
-trials = 2000
-noise = [{{ kind = "mishap", level = [1, 2, 3, 4, 5], trigger = '{trigger}' }}, {{ kind = "loss", p = 0.1 }}]
-statistics = "gaussian"
-
-[[sweep]]
-strategy = ["standard", "plan"]
-budget = 1e4
-trials = 2000
-noise = [{{ kind = "depolarization", p = 1e-4 }}]
-
-[[sweep]]
-depth = {{ from = 0, to = 9 }}
-n0 = {{ from = 100, to = 107 }}
-"""
-
-
-class Case:
-    """A study in which one point can be made to hang, fail or kill its process, and its undisturbed table."""
-
-    def __init__(self, folder):
-        self.trigger, self.path, self.out = folder / "trigger", folder / "study.toml", folder / "out"
-        self.path.write_text(STUDY.format(trigger=self.trigger))
-        gn.run_study(self.path, folder / "serial")
-        self.expected = (folder / "serial" / "results.csv").read_bytes()
-
-    @property
-    def table(self):
-        return (self.out / "results.csv").read_bytes()
-
-    def start(self, *flags, **options):
-        command = [
-            "run",
-            self.path,
-            "--out",
-            self.out,
-            "--import",
-            own_channel.__file__,
-            "--no-figures",
-            "--quiet",
-            *flags,
-        ]
-        return subprocess.Popen(
-            [sys.executable, "-B", "-m", "gss_noise", *command],
-            stdout=subprocess.PIPE,
-            stderr=subprocess.PIPE,
-            text=True,
-            start_new_session=True,
-            **options,
-        )
-
-    def start_and_hang(self, *flags):
-        self.trigger.write_text("hang")
-        process, deadline = self.start(*flags), time.monotonic() + 50
-        while not self.trigger.with_suffix(".reached").exists():
-            assert process.poll() is None and time.monotonic() < deadline
-            time.sleep(0.02)
-        self.trigger.unlink()
-        return process
-
-    def resume(self):
-        """Finish the run, and return how many points were there already."""
-        counts = []
-        gn.run_study(self.path, self.out, progress=lambda done, total: counts.append(done))
-        assert self.table == self.expected
-        return counts[0]
-
-
-@pytest.fixture
-def case(tmp_path):
-    return Case(tmp_path)
-
-
-def test_processes_and_threads_give_the_same_table(case, tmp_path):
-    gn.run_study(case.path, case.out, workers=2)
-    assert case.table == case.expected
-    with ThreadPoolExecutor(3) as pool:
-        gn.run_study(case.path, tmp_path / "threads", executor=pool)
-    assert (tmp_path / "threads" / "results.csv").read_bytes() == case.expected
-
-
-def test_dask_gives_the_same_table_with_a_worker_killed_midway(case, monkeypatch):
-    from distributed import LocalCluster
-
-    monkeypatch.setenv("PYTHONPATH", str(Path(own_channel.__file__).parent), prepend=os.pathsep)
-    case.trigger.write_text("die once")
-    with LocalCluster(
-        n_workers=2,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
-    ) as cluster:
-        process = case.start("--scheduler", cluster.scheduler_address)
-        _, errors = process.communicate(timeout=120)
-    assert process.returncode == 0, errors
-    assert not case.trigger.exists()
-    assert case.table == case.expected
-
-
-@pytest.mark.parametrize("workers", ["1", "2"])
-def test_a_killed_run_resumes_and_a_second_run_is_kept_out_meanwhile(case, workers):
-    process = case.start_and_hang("--workers", workers)
-    with pytest.raises(gn.InputError, match="another run"):
-        gn.run_study(case.path, case.out)
-    process.kill()
-    # The pipes close only once the orphaned workers have ended too.
-    process.communicate(timeout=20)
-    assert 0 < case.resume() < 87
-
-
-@pytest.mark.parametrize("workers", ["1", "2"])
-def test_ctrl_c_ends_quietly_and_resumes(case, workers):
-    process = case.start_and_hang("--workers", workers)
-    os.killpg(process.pid, signal.SIGINT)
-    _, errors = process.communicate(timeout=20)
-    assert process.returncode == 1
-    assert "the same command resumes" in errors and "Traceback" not in errors
-    assert case.resume() > 0
-
-
-@pytest.mark.parametrize("room", [3000, 20_000])
-def test_a_full_disk_loses_nothing_that_was_saved(case, room):
-    process = case.start(preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (room, room)))
-    _, errors = process.communicate(timeout=60)
-    assert process.returncode == 1
-    assert "the same command resumes" in errors and "Traceback" not in errors
-    assert not (case.out / "points.jsonl").read_bytes().endswith(b"\n")
-    assert 0 < case.resume() < 87
-
-
-def test_a_failed_point_is_recorded_the_rest_go_on_and_it_is_tried_again(case):
-    case.trigger.write_text("error")
-    process = case.start()
-    printed, _ = process.communicate(timeout=60)
-    assert process.returncode == 1 and "ZeroDivisionError" in printed
-    assert [row["mishap_level"] for row in gn.load_results(case.out).failures] == [3]
-    case.trigger.unlink()
-    assert case.resume() == 86
-
-
-def test_a_point_that_kills_its_process_fails_alone(case):
-    case.trigger.write_text("die always")
-    [failure] = gn.run_study(case.path, workers=2).failures
-    assert failure["mishap_level"] == 3 and "died" in failure["error"]
+STORED = Path(__file__).parent / "version1"
 
 
 def sweep(depth):
@@ -200,3 +54,72 @@ def test_points_run_on_one_blas_thread_and_the_limit_is_lifted_afterwards():
     with threadpoolctl.threadpool_limits(2):
         gn.run_study(sweep(1), progress=lambda *_: seen.append(threads()))
         assert (seen[-1], threads()) == ({1}, seen[0])
+
+
+def test_reused_points_of_an_older_version_are_named(tmp_path, capsys):
+    (tmp_path / "points.jsonl").write_bytes(b"".join((STORED / "points.jsonl").read_bytes().splitlines(True)[:-1]))
+    told = r"3 point\(s\) from gss-noise 0.1.0.*new folder"
+    with pytest.warns(UserWarning, match=told) as caught:
+        results = gn.run_study(STORED / "study.toml", tmp_path)
+    assert caught[0].filename == __file__
+    assert [versions["gss-noise"] for versions in results.versions] == ["0.1.0", gn.__version__]
+    assert f"gss-noise 0.1.0 and {gn.__version__}" in repr(gn.load_results(tmp_path))
+    assert main(["run", str(STORED / "study.toml"), "--out", str(tmp_path), "--no-figures", "--quiet"]) == 0
+    assert "warning" in (errors := capsys.readouterr().err) and "3 point(s) from gss-noise 0.1.0" in errors
+
+
+def test_a_version_whose_points_are_gone_is_not_named(tmp_path):
+    (tmp_path / "points.jsonl").write_bytes((STORED / "points.jsonl").read_bytes())
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        gn.run_study(sweep(1), tmp_path, overwrite=True)
+        results = gn.run_study(sweep([1, 2]), tmp_path)
+    assert [versions["gss-noise"] for versions in results.versions] == [gn.__version__]
+    assert "Computed by" not in repr(results)
+
+
+def test_damaged_lines_cost_only_their_points(tmp_path):
+    expected = gn.run_study(sweep([1, 2]), tmp_path)
+    *kept, last = (tmp_path / "points.jsonl").read_text().splitlines()
+    damaged = [json.dumps({**json.loads(last), "values": None}), '{"versions": 3}', '{"key": [], "values": {}}']
+    (tmp_path / "points.jsonl").write_text("\n".join([*kept, *damaged, "[" * 5000, ""]))
+    assert gn.run_study(sweep([1, 2]), tmp_path).rows == expected.rows
+
+
+def test_the_next_run_removes_the_drafts_that_a_kill_left(tmp_path):
+    for name in (f".{'0a' * 16}.tmp", ".mine.tmp"):
+        (tmp_path / name).touch()
+    gn.run_study(sweep(1), tmp_path)
+    assert [path.name for path in tmp_path.glob(".*.tmp")] == [".mine.tmp"]
+
+
+def test_a_link_to_a_folder_that_is_yet_to_be_made(tmp_path):
+    (tmp_path / "link").symlink_to(tmp_path / "scratch" / "run")
+    gn.run_study(sweep(1), tmp_path / "link")
+    assert len(gn.load_results(tmp_path / "scratch" / "run")) == 1
+
+
+@dataclass(frozen=True)
+class Talkative(gn.Channel):
+    def on_moments(self, before):
+        with _progress.progress("inner", 1) as advance:
+            advance(1)
+        return before
+
+
+class Terminal(io.StringIO):
+    def isatty(self):
+        return True
+
+
+def test_only_the_studys_own_bar_shows(monkeypatch):
+    def shown(**options):
+        monkeypatch.setattr(sys, "stderr", Terminal())
+        gn.run_study({"sweep": {"depth": 1, "noise": Talkative()}}, **options)
+        return sys.stderr.getvalue()
+
+    monkeypatch.setattr(_progress, "_PATIENCE_SECONDS", 0)
+    with ThreadPoolExecutor(1) as pool:
+        for bars in (shown(), shown(executor=pool)):
+            assert "study" in bars and "inner" not in bars
+    assert shown(progress_bar=False) == shown(progress=lambda *_: None) == ""

@@ -1,0 +1,31 @@
+import pytest
+
+import gss_noise as gn
+
+DOTTED = ".".join("a" * 1500)
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        f"depth.{DOTTED} = 1",
+        f"[sweep.noise.{DOTTED}]",
+        f"noise = {{ {DOTTED} = 1 }}",
+        "depth" + ' . "a"' * 150_000 + " = 1",
+        "depth = " + "[" * 200 + "]" * 200,
+        "depth = " + "[" * 5000 + "]" * 5000,
+        "depth = " + "{a.a.a.a.a.a.a.a.a.a = " * 150 + "1" + "}" * 150,
+    ],
+    ids=range(7),
+)
+def test_deep_nesting_is_refused_by_its_limit(tmp_path, line):
+    (tmp_path / "deep.toml").write_text(f"[[sweep]]\n{line}\n")
+    with pytest.raises(gn.InputError, match="deep.toml.*at most 32 deep"):
+        gn.load_study(tmp_path / "deep.toml")
+
+
+@pytest.mark.parametrize("quote", ['"', "'", '"""\n', "'''\n"])
+def test_dots_in_text_and_comments_are_no_keys(tmp_path, quote):
+    title = DOTTED[:99]
+    (tmp_path / "dots.toml").write_text(f"title = {quote}{title}{quote.strip()}\n[[sweep]]\ndepth = 1 # {DOTTED}\n")
+    assert gn.load_study(tmp_path / "dots.toml").title == title
