@@ -1,6 +1,5 @@
 """From the command line to an exit status."""
 
-import importlib
 import io
 import os
 import re
@@ -10,6 +9,7 @@ from collections.abc import Sequence
 
 from ..errors import InputError, collected_warnings
 from .arguments import parser
+from .imports import import_channels
 
 SUCCESS, FAILURE, BAD_INPUT = 0, 1, 2
 
@@ -24,7 +24,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         warnings.showwarning = lambda message, *_, **__: warned.append(str(message))
         try:
             for module in getattr(arguments, "imports", []):
-                _import(module)
+                import_channels(module)
             status = SUCCESS if arguments.command(arguments) else FAILURE
             sys.stdout.flush()
         except InputError as error:
@@ -55,13 +55,3 @@ def _with_negative_numbers(words: Sequence[str]) -> list[str]:
 def _report(message: str, status: int) -> int:
     print(f"gss-noise: error: {message}", file=sys.stderr)
     return status
-
-
-def _import(module: str) -> None:
-    """Import a user's module by its name or its file, so that its channels can be named."""
-    folder, name = os.path.split(module.removesuffix(".py"))
-    sys.path.append(os.path.abspath(folder))
-    try:
-        importlib.import_module(name)
-    except Exception as error:
-        raise InputError(f"--import {module} failed: {type(error).__name__}: {error}") from None

@@ -1,24 +1,18 @@
 """The commands for studies. Each returns whether it succeeded."""
 
-import os
 import shutil
 from argparse import Namespace
-from collections.abc import Iterator
-from concurrent.futures import Executor
-from contextlib import contextmanager
 from pathlib import Path
 
 from .. import _checks
 from .._report import Table
-from ..errors import InputError
+from .._text import as_path
 from ..plot.figures import save_figures
 from ..study.bundled import bundled_studies
-from ..study.files import as_path
 from ..study.results import CSV_NAME, JSON_NAME
 from ..study.runner import run_study
 from ..study.spec import load_study, study_path
-
-_CONNECT_SECONDS = 20
+from .cluster import dask_executor
 
 
 def run(arguments: Namespace) -> bool:
@@ -40,7 +34,7 @@ def run(arguments: Namespace) -> bool:
         bars[0].update(done - bars[0].n)
 
     try:
-        with _cluster(arguments.scheduler) as executor:
+        with dask_executor(arguments.scheduler) as executor:
             options = {"workers": arguments.workers, "executor": executor, "overwrite": arguments.overwrite}
             results = run_study(study, out, progress=progress, **options)
     finally:
@@ -50,26 +44,6 @@ def run(arguments: Namespace) -> bool:
     figures = [] if arguments.no_figures else save_figures(results, out)
     print(f"Wrote to {out}: {', '.join([CSV_NAME, JSON_NAME, *(path.name for path in figures)])}")
     return not results.failures
-
-
-@contextmanager
-def _cluster(scheduler: str | None) -> Iterator[Executor | None]:
-    if scheduler is None:
-        yield None
-        return
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError("--scheduler needs Dask; install gss-noise with its extra [cluster]") from None
-    is_file = os.path.isfile(scheduler)
-    if not is_file and ":" not in scheduler:
-        _checks.refuse("--scheduler", scheduler, "an address such as tcp://HOST:8786, or a scheduler file that exists")
-    try:
-        client = Client(**{"scheduler_file" if is_file else "address": scheduler}, timeout=_CONNECT_SECONDS)
-    except ValueError as error:
-        raise InputError(f"--scheduler {scheduler} is no address of a Dask scheduler: {error}") from None
-    with client:
-        yield client.get_executor(pure=False)
 
 
 def bundled(arguments: Namespace) -> bool:
