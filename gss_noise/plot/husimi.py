@@ -2,20 +2,20 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from .. import _checks
 from .._checks import AXES, Array, Axis
+from .._types import Axes
 from ..channels.apply import moments
 from ..channels.base import Noise, as_channels, before_detection
 from ..errors import warn
 from ..readout.husimi import husimi
 from ..states.coherent import CoherentState
-from ..states.convert import as_state
+from ..states.convert import StateLike, as_state
 from ..states.operators import rotate_vectors
-from .style import own_or_new, style
+from .style import drawing, own_or_new, style
 
 # Pixels across a sphere: more for a large ensemble, whose state is thin.
 _PIXELS = (240, 700)
@@ -25,17 +25,49 @@ _VIEW = (0.35, 0.35)
 Turns = Sequence[tuple[Axis, float]]
 
 
-def husimi_sphere(state: Any, noise: Noise = None, *, ax: Any = None, view: tuple[float, float] = _VIEW) -> Any:
-    """The Husimi function on the sphere, seen from the latitude and the azimuth in ``view``."""
+def husimi_sphere(
+    state: StateLike, noise: Noise = None, *, ax: Axes | None = None, view: tuple[float, float] = _VIEW
+) -> Axes:
+    """The Husimi function on the sphere. Above 100 000 particles a state is too thin for it; see `husimi_flat`.
+
+    Parameters
+    ----------
+    state : StateLike
+    noise : Channel or list of Channel, optional
+        Detection noise is left out, since it does not act on the state.
+    ax : Axes, optional
+        Where to draw; by default in a new figure. It is returned.
+    view : (float, float)
+        The latitude and the azimuth from which the sphere is seen, in radians.
+
+    Examples
+    --------
+    >>> ax = gn.plot.husimi_sphere(gn.GaussianState(20, 0.3), view=(0.2, 0))
+    >>> ax.figure.savefig("sphere.png")
+    """
     angles = _checks.finite_array("view", view)
     if angles.shape != (2,):
         _checks.refuse("view", view, "a latitude and an azimuth, in radians")
-    with style():
-        return _sphere(own_or_new(ax, (3.4, 3.4)), state, noise, (), *angles)
+    with drawing(ax, (3.4, 3.4)) as ax:
+        return _sphere(ax, state, noise, (), *angles)
 
 
-def husimi_flat(state: Any, noise: Noise = None, *, ax: Any = None) -> Any:
-    """The Husimi function over azimuth and latitude, each zoomed to the state's own extent."""
+def husimi_flat(state: StateLike, noise: Noise = None, *, ax: Axes | None = None) -> Axes:
+    """The Husimi function over azimuth and latitude, each zoomed to the state's own extent.
+
+    Parameters
+    ----------
+    state : StateLike
+    noise : Channel or list of Channel, optional
+        Detection noise is left out, since it does not act on the state.
+    ax : Axes, optional
+        Where to draw; by default in a new figure. It is returned.
+
+    Examples
+    --------
+    >>> gn.plot.husimi_flat(gn.GaussianState(100, 0.1)).get_xlabel()
+    'azimuth, towards $y$ (rad)'
+    """
     spin = moments(state, before_detection(noise))
     x, y, z = spin.mean
     centre, latitude = math.atan2(y, x), math.atan2(z, math.hypot(x, y))
@@ -50,22 +82,42 @@ def husimi_flat(state: Any, noise: Noise = None, *, ax: Any = None) -> Any:
     # Meridians draw together towards the poles, where the same width spans more azimuth.
     azimuths = centre + min(across * (1 + min(along, 1)), math.pi) * np.linspace(-1, 1, _FLAT_PIXELS)
     q = husimi(state, noise, polar=math.pi / 2 - latitudes[:, None], azimuth=azimuths)
-    with style():
-        ax = own_or_new(ax)
+    with drawing(ax) as ax:
         image = ax.imshow(q, origin="lower", aspect="auto", vmin=0, extent=(*azimuths[[0, -1]], *latitudes[[0, -1]]))
         ax.figure.colorbar(image, ax=ax, label="Husimi density $Q$ (1/sr)")
         ax.set(xlabel="azimuth, towards $y$ (rad)", ylabel="latitude, towards $z$ (rad)")
     return ax
 
 
-def husimi_stages(state: Any, noise: Noise = None, *, theta: float = 0.8, estimate: float = 0.6, ax: Any = None) -> Any:
+def husimi_stages(
+    state: StateLike,
+    noise: Noise = None,
+    *,
+    theta: float = 0.8,
+    estimate: float = 0.6,
+    ax: Sequence[Axes] | None = None,
+) -> Sequence[Axes]:
     """One step in five spheres: coherent, squeezed and noisy, after the phase, after the feedback, and at the readout.
 
-    ``ax`` is a sequence of five axes, and such a sequence is returned.
+    Parameters
+    ----------
+    state : StateLike
+    noise : Channel or list of Channel, optional
+        Detection noise is left out, since it does not act on the state.
+    theta, estimate : float
+        The true phase, and the estimate of it that the feedback takes off, in radians.
+    ax : sequence of five Axes, optional
+        Where to draw; by default in a new figure. It is returned.
+
+    Examples
+    --------
+    >>> axes = gn.plot.husimi_stages(gn.GaussianState(10, 0.4), theta=0.8, estimate=0.6)
+    >>> axes[1].get_title()
+    'squeezed'
     """
     theta, estimate = _checks.real("theta", theta), _checks.real("estimate", estimate)
     phase, feedback, readout = (AXES["z"], theta), (AXES["z"], -estimate), (AXES["x"], math.pi / 2)
-    stages: dict[str, tuple[Any, Noise, Turns]] = {
+    stages: dict[str, tuple[StateLike, Noise, Turns]] = {
         "coherent": (CoherentState(round(as_state(state).n)), None, ()),
         "squeezed, with noise" if as_channels(noise) else "squeezed": (state, noise, ()),
         r"phase $\theta$": (state, noise, [phase]),
@@ -77,14 +129,14 @@ def husimi_stages(state: Any, noise: Noise = None, *, theta: float = 0.8, estima
             import matplotlib.pyplot as plt
 
             ax = plt.subplots(1, len(stages), figsize=(6.8, 1.65))[1]
-        if np.shape(ax) != (len(stages),):
+        if np.array(ax, dtype=object).shape != (len(stages),):
             _checks.refuse("ax", ax, f"a sequence of {len(stages)} axes")
         for axes, (title, stage) in zip(ax, stages.items(), strict=True):
-            _sphere(axes, *stage, *_VIEW).set_title(title, loc="center")
+            _sphere(own_or_new(axes), *stage, *_VIEW).set_title(title, loc="center")
     return ax
 
 
-def _sphere(ax: Any, state: Any, noise: Noise, turns: Turns, latitude: float, azimuth: float) -> Any:
+def _sphere(ax: Axes, state: StateLike, noise: Noise, turns: Turns, latitude: float, azimuth: float) -> Axes:
     if as_state(state).n > _THINNER_THAN_A_PIXEL:
         warn(f"above {_THINNER_THAN_A_PIXEL} particles a state may fall between the sphere's pixels; use `husimi_flat`")
     right = np.array([-math.sin(azimuth), math.cos(azimuth), 0])
@@ -107,7 +159,7 @@ def _sphere(ax: Any, state: Any, noise: Noise, turns: Turns, latitude: float, az
     return ax
 
 
-def _graticule(ax: Any, frame: Array) -> None:
+def _graticule(ax: Axes, frame: Array) -> None:
     angles = np.linspace(0, 2 * np.pi, 200)
     for place, name in enumerate("xyz"):
         u, v, depth = frame @ np.insert([np.cos(angles), np.sin(angles)], place, 0, axis=0)
@@ -116,4 +168,5 @@ def _graticule(ax: Any, frame: Array) -> None:
         if depth > 0.6:
             ax.annotate(f"${name}$", (u, v), (-9, -9), textcoords="offset points", color="white")
         elif depth > -0.5:
-            ax.text(*(1.11 * np.array([u, v]) / math.hypot(u, v)), f"${name}$", ha="center", va="center")
+            outward = 1.11 / math.hypot(u, v)
+            ax.text(outward * u, outward * v, f"${name}$", ha="center", va="center")

@@ -1,7 +1,12 @@
 """The one style of all figures."""
 
-from contextlib import AbstractContextManager
-from typing import Any
+import sys
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+
+from .. import _checks
+from .._types import Axes
+from .fonts import add_fallback_fonts
 
 # Inches; one column of a journal page.
 PANEL_SIZE = (3.4, 3.1)
@@ -13,10 +18,20 @@ GUIDE = "#777777"
 COLOUR_MAP = "viridis"
 
 
-def style() -> AbstractContextManager[Any]:
-    """A context in which your own Matplotlib figures get the package's style."""
+def style() -> AbstractContextManager[None]:
+    """A context in which your own Matplotlib figures get the package's style.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> with gn.plot.style():
+    ...     label = plt.subplots()[1].set_xlabel("time")
+    >>> label.get_fontsize()
+    8.0
+    """
     import matplotlib
 
+    _start_notebook_backend()
     return matplotlib.rc_context(
         {
             "font.size": 8,
@@ -38,9 +53,32 @@ def style() -> AbstractContextManager[Any]:
     )
 
 
-def own_or_new(ax: Any, size: tuple[float, float] = PANEL_SIZE) -> Any:
-    if ax is not None:
-        return ax
-    import matplotlib.pyplot as plt
+def _start_notebook_backend() -> None:
+    """As it starts, IPython's backend sets the options that make figures show. `rc_context` would undo them."""
+    if "IPython" in sys.modules and sys.modules["IPython"].get_ipython() is not None:
+        import matplotlib.pyplot as plt
 
-    return plt.subplots(figsize=size)[1]
+        if not plt.get_fignums():
+            # With no figure to draw, this only loads the backend.
+            plt.draw_if_interactive()
+
+
+@contextmanager
+def drawing(ax: Axes | None, size: tuple[float, float] = PANEL_SIZE) -> Iterator[Axes]:
+    """The user's axes or new ones, in the package's style, and with fonts for the text that is drawn on them."""
+    with style():
+        ax = own_or_new(ax, size)
+        yield ax
+        add_fallback_fonts(ax)
+
+
+def own_or_new(ax: Axes | None, size: tuple[float, float] = PANEL_SIZE) -> Axes:
+    import matplotlib.axes
+
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        return plt.subplots(figsize=size)[1]
+    if not isinstance(ax, matplotlib.axes.Axes):
+        _checks.refuse("ax", ax, "Matplotlib axes, as from plt.subplots(), or None")
+    return ax
