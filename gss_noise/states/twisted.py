@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +21,16 @@ from .pure import PureState
 from .window import Window
 
 
+@cache
+def long_numbers() -> Any:
+    """An mpmath context of 80 digits: the variances of a twisted state are small differences of terms of order n^2."""
+    import mpmath
+
+    context = mpmath.mp.clone()
+    context.dps = 80
+    return context
+
+
 @dataclass(frozen=True)
 class TwistedState(PureState):
     """exp(-i turn Jx) exp(-i chi_t Jz^2) applied to the coherent state along +x.
@@ -32,6 +43,11 @@ class TwistedState(PureState):
         Number of particles.
     chi_t : float
         Twisting strength times duration, in [0, pi/2].
+
+    Examples
+    --------
+    >>> round(gn.TwistedState(1000, 0.01).squeezing_db, 1)
+    19.4
     """
 
     n: int
@@ -45,11 +61,7 @@ class TwistedState(PureState):
     @cached_property
     def _closed_forms(self) -> tuple[float, ...]:
         """<Jx>, the three variances and the turn."""
-        import mpmath
-
-        # The variances are small differences of terms of order n^2.
-        mp = mpmath.mp.clone()
-        mp.dps = 80
+        mp = long_numbers()
         n, angle = self.n, mp.mpf(self.chi_t)
         others = max(n - 2, 0)
         a, b = 1 - mp.cos(2 * angle) ** others, 4 * mp.sin(angle) * mp.cos(angle) ** others

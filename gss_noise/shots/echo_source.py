@@ -1,0 +1,114 @@
+"""Exact shots of the twisting echo at any phase."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._checks import Array
+from ..errors import UnsupportedError
+from ..states.twisted import TwistedState
+from ..states.wigner import TiltedBasis
+from .angles import AngleDistribution, require_nodes
+from .echo_path import Leg, combined, echo_path, folded
+from .source import Directions, Outcomes, Shots, ShotSource, merged
+
+# The bound on the total variation that interpolating between phases adds.
+_INTERPOLATION_ERROR = 7.5e-5
+# The probability that may fall outside the measured levels. Single precision blurs the total by a tenth of it.
+_LOST_PROBABILITY = 1e-5
+# The first guess at the levels that matter, in sqrt(n) from the centre: 12 standard deviations of a coherent state.
+_FIRST_REACH = 6
+_LEAST_POPULATION = 1e-20
+
+# The largest basis takes 450 MB.
+_tilted_basis = functools.lru_cache(maxsize=4)(TiltedBasis)
+
+
+@dataclass(frozen=True)
+class EchoSource(ShotSource):
+    """``jitter`` holds random angles that add to the phase, each with its sign."""
+
+    state: TwistedState
+    jitter: tuple[tuple[float, AngleDistribution], ...] = ()
+
+    @property
+    def most_particles(self) -> int:
+        return self.state.n
+
+    def draw(self, directions: Directions, rng: np.random.Generator) -> Shots:
+        size = len(directions)
+        theta, signs = folded(_phases(directions) + sum(sign * angles.draw(size, rng) for sign, angles in self.jitter))
+        # Picking one of the two nodes around a phase at random interpolates the distribution linearly.
+        spacing = math.pi / math.ceil(
+            math.pi * math.sqrt(echo_path(self.state).curvature / (16 * _INTERPOLATION_ERROR))
+        )
+        nodes = np.floor(theta / spacing + rng.random(size))
+        order = np.argsort(nodes, kind="stable")
+        distinct, first, counts = np.unique(nodes[order], return_index=True, return_counts=True)
+        uniform, mu = rng.random(size), np.empty(size)
+        for where, levels, probabilities in self._distributions(np.minimum(distinct * spacing, math.pi)):
+            for row, cumulative in zip(where, np.cumsum(probabilities, axis=1, dtype=float), strict=True):
+                shots = order[first[row] : first[row] + counts[row]]
+                mu[shots] = levels[np.searchsorted(cumulative, uniform[shots] * cumulative[-1])]
+        return Shots(signs * mu + 0.0, self.state.n)
+
+    def distribution(self, directions: Directions, weights: Array) -> list[Outcomes]:
+        theta = _phases(directions)
+        for sign, angles in self.jitter:
+            offsets, shares = angles.quadrature(self.state.n)
+            require_nodes(len(theta) * len(offsets))
+            theta, weights = np.add.outer(theta, sign * offsets).ravel(), np.outer(weights, shares).ravel()
+        theta, signs = folded(theta)
+        total = Outcomes(np.empty(0), np.empty(0), self.state.n)
+        for where, levels, probabilities in self._distributions(theta):
+            kept, mirrored = (weights[where] * (signs[where] == sign) @ probabilities for sign in (1, -1))
+            total = merged([total, Outcomes(levels, kept + mirrored[::-1], self.state.n)])
+        return [total]
+
+    def _distributions(self, theta: Array) -> Iterator[tuple[Array, Array, Array]]:
+        """In batches: positions in ``theta``, outcomes, and a row of probabilities for each position."""
+        path, n = echo_path(self.state), self.state.n
+        reach = math.ceil(_FIRST_REACH * math.sqrt(n))
+        for where, leg in path.legs(theta):
+            ends = combined(leg.series(theta[where][[theta[where].argmin(), theta[where].argmax()]]), leg.basis)
+            widest = np.abs(leg.window.levels[(np.abs(ends) ** 2).max(axis=0) > _LEAST_POPULATION]).max()
+            while reach < widest:
+                reach *= 2
+            while len(where):
+                basis = _tilted_basis(n, path.tilt, max(0, n // 2 - reach))
+                is_whole, done = len(basis.levels) == n + 1, 0
+                for probabilities in _probabilities(leg, basis, theta[where]):
+                    if not is_whole and probabilities.sum(axis=1).min() < 1 - _LOST_PROBABILITY:
+                        reach *= 2
+                        break
+                    yield where[done : done + len(probabilities)], basis.levels, probabilities
+                    done += len(probabilities)
+                where = where[done:]
+
+
+def _phases(directions: Directions) -> Array:
+    if directions.azimuth is not None:
+        raise UnsupportedError("the echo has a phase and no azimuth, so noise that turns its readout is not supported")
+    return directions.theta
+
+
+def _probabilities(leg: Leg, basis: TiltedBasis, theta: Array) -> Iterator[Array]:
+    """The change of basis is the costly part, so it acts on the kets or on their series, whichever are fewer."""
+    lowest, size = round(leg.window.levels[0] - basis.levels[0]), len(basis.levels)
+    vectors = np.zeros((len(leg.basis), size), dtype=complex)
+    vectors[:, max(lowest, 0) : lowest + leg.window.size] = leg.basis[:, max(-lowest, 0) : size - lowest]
+    if len(theta) <= len(vectors):
+        yield _squared(basis.amplitudes(combined(leg.series(theta), vectors)))
+        return
+    vectors = basis.amplitudes(vectors)
+    for batch in leg.batches(len(theta), size):
+        yield _squared(combined(leg.series(theta[batch]), vectors))
+
+
+def _squared(amplitudes: Array) -> Array:
+    return amplitudes.real**2 + amplitudes.imag**2
