@@ -19,6 +19,7 @@ from .planning.planner import plan
 from .protocol.cascade import Cascade, Step
 from .protocol.fallback import critical_step, multi_copy_fallback, smallest_squeezing
 from .protocol.ladder import Ladder, best_ladder
+from .protocol.motion import Drift, RandomWalk
 from .protocol.prediction import Prediction, predict
 from .protocol.standard import standard_cascade
 from .protocol.tracker import PhaseTracker
@@ -56,6 +57,7 @@ __all__ = [
     "Depolarization",
     "DetectionNoise",
     "Directions",
+    "Drift",
     "EstimatorStatistics",
     "GaussianState",
     "GhzCascade",
@@ -68,6 +70,7 @@ __all__ = [
     "ParticleLoss",
     "PhaseTracker",
     "Prediction",
+    "RandomWalk",
     "Results",
     "ShotSource",
     "Shots",

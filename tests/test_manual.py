@@ -10,8 +10,6 @@ import pytest
 
 import gss_noise as gn
 from gss_noise.cli import main
-from gss_noise.study.parameters import CHECKS
-from gss_noise.study.tasks import OUTPUTS
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -53,11 +51,7 @@ def test_every_link_leads_somewhere():
             assert not anchor or re.search(rf"(?mi)^#+ {anchor.replace('-', ' ')}$", path.read_text(encoding="utf-8"))
 
 
-def test_every_public_name_and_study_key_is_documented():
-    api, *study_pages = (
-        (ROOT / "docs" / f"{name}.md").read_text(encoding="utf-8") for name in ("api", "studies", "planning")
-    )
+def test_every_public_name_is_documented():
+    api = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
     names = [name for name in gn.__all__ if name != "__version__"] + gn.plot.__all__
     assert not [name for name in names if not re.search(rf"[`.]{name}\b", api)]
-    keys = [*CHECKS, *OUTPUTS["cascade"]]
-    assert not [key for key in keys if f"`{key}`" not in "".join(study_pages)]

@@ -38,7 +38,7 @@ class Draft:
 
     def forecast(self, model: Surrogate) -> Forecast:
         opening, signals = model.coherent(self.n[0]), model.squeezed(self.n[1:], self.s2[1:])
-        forecast = model.estimator.forecast_quadratures(opening, self.copies[0], opening, self.copies[0])
+        forecast = model.estimator.forecast_quadratures([opening] * 2, [self.copies[0]] * 2)
         rows = zip(self.copies[1:], signals.floor, signals.bend, signals.reach, signals.steadiness, strict=True)
         for copies, floor, bend, reach, steadiness in rows:
             forecast = model.estimator.forecast(

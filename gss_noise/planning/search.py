@@ -51,7 +51,7 @@ class Search:
         )
         self._opening_copies = np.minimum(counts, most)
         signal = model.coherent(self.sizes[:, None])
-        self._openings = model.estimator.forecast_quadratures(signal, counts, signal, counts)
+        self._openings = model.estimator.forecast_quadratures([signal] * 2, [counts] * 2)
         self._opening_costs = OPENING_STEPS * np.outer(self.sizes, counts)
         # Without this charge the finer grid of many copies would win over one ensemble that does as well.
         self._opening_costs += (0.1 * self._opening_costs + 0.1 * _STEP_CHARGE * self.limits.budget) * np.log(counts)

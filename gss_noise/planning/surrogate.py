@@ -13,7 +13,8 @@ import scipy
 from .._checks import Array
 from ..channels.base import Channel, RareEvents
 from ..protocol.estimators.base import Estimator
-from ..protocol.signal import Signal, calibrate
+from ..protocol.readouts import calibrate
+from ..protocol.signal import Signal
 from ..states.base import State
 from ..states.coherent import CoherentState
 from ..states.gaussian import GaussianState
@@ -32,7 +33,7 @@ class Surrogate:
         self.outliers = RareEvents.of(channels).probability
 
         def logarithms(state: State) -> Array:
-            signal = calibrate(state, channels, estimator.rejects_outliers)[0]
+            signal = calibrate(state, channels, estimator.rejects_outliers)
             # The bend alone dips to zero at s2 = 1, which a spline of its logarithm could not follow.
             return np.log([signal.floor, signal.floor + signal.bend, signal.reach, max(signal.steadiness, 1e-300)])
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
 import scipy
 
 from .. import _checks
@@ -12,47 +13,76 @@ from ..channels.base import Channel, Noise, as_channels
 from ..errors import InputError
 from ..states.base import State
 from ..states.gaussian import GaussianState
-from .cascade import Cascade, Step, require_cascade
+from .cascade import Cascade, require_cascade
+from .conditions import Conditions
+from .signal import Spin
 from .stages import stages
 
 
 def _own_and_added(state: State, channels: Sequence[Channel]) -> tuple[float, float, float]:
     """The state's Var Jy, the factor by which the noise shrinks it, and the variance that the noise adds."""
     prepared, acting = prepare(state, channels)
-    clean = prepared.moments()
+    clean, noisy = prepared.moments(), Spin.of(state, channels)
+    own = float(clean.cov[1, 1])
 
-    def noisy_variance(own: float) -> float:
+    def noisy_variance(probe: float) -> float:
         cov = clean.cov.copy()
         cov[1, :] = cov[:, 1] = 0
-        cov[1, 1] = own
-        return float(evolve_moments(replace(clean, cov=cov), acting).cov[1, 1])
+        cov[1, 1] = probe
+        # The feedback removes a known offset, so the variance counts across the noisy mean spin.
+        return float(evolve_moments(replace(clean, cov=cov), acting).outcome_moments(np.array(-noisy.offset))[1])
 
     # Channels are linear in the covariance, so two probes separate the parts.
     added = noisy_variance(0)
     probe = max(added, 1.0)
-    return float(clean.cov[1, 1]), (noisy_variance(probe) - added) / probe, added
+    return own, (noisy_variance(probe) - added) / probe, added
 
 
 def critical_step(cascade: Cascade, noise: Noise = None) -> int | None:
     """The last step at which the noise adds no more variance to Jy than is left of the state's own.
 
-    Returns None where the noise never limits the cascade, and the last step of the opening where it limits every
-    later one.
+    Parameters
+    ----------
+    cascade : Cascade
+    noise : a channel or a list of channels, optional
+
+    Returns
+    -------
+    int or None
+        None where the noise never limits the cascade. Where it limits every step after the opening, the opening's last
+        step, or 0 if the cascade starts from a prior.
+
+    Examples
+    --------
+    >>> gn.critical_step(gn.standard_cascade(n0=100, depth=8), gn.Depolarization(1e-6))
+    3
     """
     channels, last = as_channels(noise), len(require_cascade(cascade).steps) - 1
     if cascade.depth == 0:
         return None
     for index in range(last, cascade.opening_steps - 1, -1):
-        own, shrinking, added = _own_and_added(cascade.steps[index].prepared, channels)
+        step = cascade.steps[index]
+        own, shrinking, added = _own_and_added(step.prepared, as_channels([*step.noise, *channels]))
         if shrinking > 0 and added <= shrinking * own:
             return None if index == last else index
-    return cascade.opening_steps - 1
+    return max(cascade.opening_steps - 1, 0)
 
 
 def smallest_squeezing(n: int, noise: Noise = None) -> float:
     """The s2 at which the noise adds as much variance to Jy as is left of the state's own; 0 if it adds none.
 
     That is E (n + 2) / (3 (1 - E)) for depolarization and p/(1 - p) for loss. Above 1, no squeezing is reachable.
+
+    Parameters
+    ----------
+    n : int
+        Number of particles.
+    noise : a channel or a list of channels, optional
+
+    Examples
+    --------
+    >>> round(gn.smallest_squeezing(10_000, gn.ParticleLoss(0.2)), 6)
+    0.25
     """
     n, channels = _checks.whole("n", n), as_channels(noise)
 
@@ -79,12 +109,20 @@ def multi_copy_fallback(
 
     Parameters
     ----------
+    cascade : Cascade
+    noise : a channel or a list of channels, optional
     budget : int
         The most particles to spend, the earlier steps included. The default is the cascade's own total.
     step : int, optional
         The step to repeat. The default is the step after the opening with the least predicted error.
+
+    Examples
+    --------
+    >>> fallback = gn.multi_copy_fallback(gn.standard_cascade(100, 8), gn.Depolarization(1e-6), budget=10**6)
+    >>> fallback.depth, fallback.steps[-1].copies
+    (3, 277)
     """
-    worked = stages(require_cascade(cascade), as_channels(noise))
+    worked = stages(require_cascade(cascade), Conditions.of(noise))
     budget = cascade.total_particles if budget is None else _checks.whole("budget", budget)
     first, last = cascade.opening_steps, len(worked) - 1
     if first > last:
@@ -99,9 +137,9 @@ def multi_copy_fallback(
 
     def error(index: int) -> float:
         stage = worked[index]
-        return stage.estimator.forecast(worked[index - 1].forecast, stage.signal, copies[index]).mean_square_error
+        return stage.reader.estimator.forecast(stage.before, stage.signal, copies[index]).mean_square_error
 
     best = min(affordable, key=error)
     chosen, signal = cascade.steps[best], worked[best].signal
-    beta = math.sqrt(chosen.n * (signal.floor + signal.bend * worked[best - 1].forecast.variance))
-    return replace(cascade, steps=(*cascade.steps[:best], Step(chosen.state, copies[best])), notes=(), beta=beta)
+    beta = math.sqrt(chosen.n * (signal.floor + signal.bend * worked[best].forecast.met))
+    return replace(cascade, steps=(*cascade.steps[:best], replace(chosen, copies=copies[best])), notes=(), beta=beta)

@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..states.coherent import CoherentState
 from ..states.gaussian import GaussianState
 from .cascade import Cascade, Step
-from .signal import calibrate
+from .readouts import calibrate
 
 # Large enough to stand for N -> infinity to twelve digits.
 _LARGE = 10**12
@@ -20,7 +20,19 @@ _LARGE = 10**12
 
 @dataclass(frozen=True, repr=False)
 class Ladder(Report):
-    """Steps that grow by ``ratio``, each of ``copies`` states of width ``w``. Error times budget tends to ``alpha``."""
+    """Steps that grow by ``ratio``, each of ``copies`` states of width ``w``. Error times budget tends to ``alpha``.
+
+    Attributes
+    ----------
+    ratio, w, alpha : float
+    copies : int
+    method : str
+
+    Examples
+    --------
+    >>> gn.best_ladder().cascade(n0=100, depth=4).depth
+    4
+    """
 
     ratio: float
     w: float
@@ -50,12 +62,23 @@ def best_ladder(noise: Noise = None, copies: int = 1) -> Ladder:
 
     With one copy, a = N^2 Var Jy/<Jx>^2 and u = Var Jx/<Jx>^2; copies multiply a and divide u. The best ratio has
     r^3 u = 1. Noise that allows no Heisenberg scaling is refused.
+
+    Parameters
+    ----------
+    noise : a channel or a list of channels, optional
+    copies : int
+        In each step.
+
+    Examples
+    --------
+    >>> round(gn.best_ladder(gn.CollectiveDephasing(concentration=4)).alpha, 3)
+    8.288
     """
     channels, copies = as_channels(noise), _checks.whole("copies", copies, 1, 10**6)
 
     def terms(w: float, n: int = _LARGE) -> tuple[float, float]:
-        signal = calibrate(GaussianState(n, w / n), channels, False)[0]
-        return signal.floor * n**2 * copies, signal.bend / copies
+        signal = calibrate(GaussianState(n, w / n), channels, False)
+        return signal.variance(0, copies) * (n * copies) ** 2, signal.bend / copies + signal.shared_bend
 
     def inverse_alpha(log_w: float) -> float:
         a, u = terms(math.exp(log_w))

@@ -8,7 +8,8 @@ from ..errors import InputError
 from ..states.coherent import CoherentState
 from ..states.gaussian import GaussianState
 from .cascade import Cascade, Step
-from .prediction import predict
+from .conditions import Conditions
+from .prediction import predicted_rmse
 
 MAX_DEPTH = 30
 
@@ -37,6 +38,12 @@ def standard_cascade(
         the wrong side of the circle.
     noise : optional
         The noise under which depths are compared. It changes nothing else.
+    estimator : {"moments", "weighted", "robust"}
+
+    Examples
+    --------
+    >>> [step.n for step in gn.standard_cascade(n0=100, depth=3).steps]
+    [100, 400, 1200, 3600]
     """
     if (n0 is None) == (budget is None):
         raise InputError(f"give exactly one of n0 and budget, but got n0={n0!r} and budget={budget!r}")
@@ -56,7 +63,8 @@ def standard_cascade(
         _checks.refuse("budget", budget, "at least 4 to do better than a guess")
     # Depth 0 would win under strong noise only because step 0 is free of it.
     depths = [k for k in range(1, MAX_DEPTH + 1) if budget // _multiple(k) >= least_n0] or [0]
-    return min((_ladder(budget // _multiple(k), k, estimator) for k in depths), key=lambda c: predict(c, noise).rmse)
+    rivals, conditions = (_ladder(budget // _multiple(k), k, estimator) for k in depths), Conditions.of(noise)
+    return min(rivals, key=lambda cascade: predicted_rmse(cascade, conditions))
 
 
 def _multiple(depth: int) -> int:

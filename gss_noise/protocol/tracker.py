@@ -1,18 +1,19 @@
 """The estimator of a cascade, for a laboratory loop."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from .. import _checks
+from .._types import ArrayLike
 from ..channels.apply import moments
-from ..channels.base import Noise, Timing, as_channels
+from ..channels.base import Noise, Timing
 from ..errors import InputError, warn
 from ..readout.arcsine import wrapped
 from ..states.coherent import CoherentState
 from .cascade import Cascade, Step, require_cascade
-from .forecast import IGNORANCE
+from .conditions import Conditions
+from .motion import Motion
 from .stages import Belief, Stage, stages
 
 
@@ -20,28 +21,44 @@ class PhaseTracker:
     """Turns the outcomes of each step into a running estimate of the phase.
 
     Measure `step` at the phase ``phase_scale * (theta - estimate)``, pass the outcomes to `update`, and repeat until
-    `done`. `phase_scale` is 1 except in the paper's half-angle opening. Between the two steps of a quadrature opening,
-    `estimate` is the setting -pi/2 and not yet an estimate.
+    `done`. `phase_scale` is 1 except in the paper's half-angle opening.
+
+    Parameters
+    ----------
+    cascade : Cascade
+    noise : a channel or a list of channels, optional
+        The noise that the estimator is calibrated on.
+    motion : Drift or RandomWalk, optional
+        The motion of the phase that the weights allow for.
+
+    Examples
+    --------
+    >>> tracker = gn.PhaseTracker(gn.standard_cascade(n0=100, depth=2))
+    >>> while not tracker.done:
+    ...     phase = tracker.phase_scale * (0.7 - tracker.estimate)
+    ...     _ = tracker.update(gn.moments(tracker.step.state).mean[0] * np.sin(phase))
+    >>> round(tracker.estimate, 6)
+    0.7
     """
 
-    def __init__(self, cascade: Cascade, noise: Noise = None) -> None:
-        channels = as_channels(noise)
-        self._stages = stages(require_cascade(cascade), channels)
-        # Only the preparation and the detector can take an outcome past n/2.
-        self._widening = [channel for channel in channels if channel.timing is not Timing.EVOLUTION]
+    def __init__(self, cascade: Cascade, noise: Noise = None, *, motion: Motion | None = None) -> None:
+        self._stages = stages(require_cascade(cascade), Conditions.of(noise, motion=motion))
         self._belief = Belief(np.zeros(1))
         self._steps_done = 0
 
     @property
     def estimate(self) -> float:
-        """The phase to subtract at the next step, and after the last one the result. In [-pi, pi)."""
-        return float(wrapped(self._belief.estimate)[0])
+        """The phase to subtract at the next step, and after the last one the result. In [-pi, pi).
+
+        Until then it includes an offset that the noise is known to give the next step, and between the two steps of a
+        quadrature opening it is the setting -pi/2.
+        """
+        return float(wrapped(self._belief.estimate if self.done else self._stage.reader.setting(self._belief))[0])
 
     @property
     def uncertainty(self) -> float:
         """The predicted root-mean-square error of `estimate`."""
-        squared = self._stages[self._steps_done - 1].forecast.mean_square_error if self._steps_done else IGNORANCE
-        return math.sqrt(min(squared, IGNORANCE))
+        return (self._stages[-1].forecast if self.done else self._stage.before).rmse
 
     @property
     def steps_done(self) -> int:
@@ -58,7 +75,7 @@ class PhaseTracker:
 
     @property
     def phase_scale(self) -> float:
-        return self._stage.phase_scale
+        return self._stage.reader.phase_scale
 
     @property
     def _stage(self) -> Stage:
@@ -66,7 +83,7 @@ class PhaseTracker:
             raise InputError(f"all {self._steps_done} steps are done; read `estimate`, or make a new PhaseTracker")
         return self._stages[self._steps_done]
 
-    def update(self, outcomes: Any) -> float:
+    def update(self, outcomes: ArrayLike) -> float:
         """Take the next step's outcomes mu, one for each copy, and return the new `estimate`."""
         stage = self._stage
         mu = np.atleast_1d(_checks.finite_array("outcomes", outcomes))
@@ -76,12 +93,14 @@ class PhaseTracker:
                 f"but had shape {mu.shape}"
             )
         n, largest = stage.step.n, np.abs(mu).max()
-        if largest > n / 2 and largest > n / 2 + 8 * math.sqrt(moments(CoherentState(n), self._widening).cov[0, 0]):
+        # Only the preparation and the detector can take an outcome past n/2.
+        widening = [channel for channel in stage.channels if channel.timing is not Timing.EVOLUTION]
+        if largest > n / 2 and largest > n / 2 + 8 * math.sqrt(moments(CoherentState(n), widening).cov[0, 0]):
             warn(
                 f"the outcome {largest:g} is beyond what {n} particles can give; mu is half the difference of the two "
                 "populations, not a count"
             )
-        self._belief = stage.advance(self._belief, stage.combine(mu[None, :]))
+        self._belief = stage.reader.advance(self._belief, stage.reader.combine(mu[None, :]))
         self._steps_done += 1
         return self.estimate
 

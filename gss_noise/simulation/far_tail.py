@@ -23,9 +23,9 @@ class FarTail:
     extreme: float
 
     @classmethod
-    def of(cls, values: Array) -> "FarTail":
-        count = math.isqrt(len(values))
-        largest = np.partition(values, -count - 1)[-count - 1 :]
+    def of(cls, largest: Array) -> "FarTail":
+        """From the sqrt(n) + 1 largest values, ascending."""
+        count = len(largest) - 1
         if largest[0] <= 0:
             return cls(0.0, 0.0)
         exponent = min(float(np.mean(np.log(largest[1:] / largest[0]))), 1)

@@ -1,29 +1,34 @@
 """Running a cascade many times."""
 
-from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+import math
 from typing import Any
 
 import numpy as np
 
 from .. import _checks
 from .._checks import Array
-from ..channels.base import Noise, as_channels
-from ..errors import InputError, TooLargeError
+from .._progress import progress
+from .._types import ArrayLike
+from ..channels.base import Noise
+from ..errors import InputError
 from ..protocol.cascade import Cascade, opening_notes, require_cascade
-from ..protocol.stages import Belief, Stage, stages
+from ..protocol.conditions import Conditions
+from ..protocol.motion import Motion
+from ..protocol.spread import Carrier
+from ..protocol.stages import stages
 from ..protocol.validity import divergence, doubts
 from ..readout.arcsine import wrapped
 from .result import Simulation
-from .step_sampler import StepSampler, Tally, rare_events
-from .strata import LEAST_TRIALS, Strata, Weighing
+from .step_sampler import rare_events
+from .strata import LEAST_TRIALS, PLAIN, Strata
+from .trials import Trials
 
 STATISTICS = ("exact", "gaussian")
 MAX_TRIALS = 10**8
-# Each batch has its own random stream, so this size is part of what a seed means.
-_BATCH = 2**15
-_MOST_SEPARATE_SHOTS = 2e9
+# Even with an error of pi, an event rarer than this over N_T^2 cannot move the mean square error by 1e-4 of its limit.
+_NEGLIGIBLE_EVENT = 1e-4
+# Of the phases that a user gives, the coarse distribution starts from this many.
+_TYPICAL_PHASES = 4096
 
 
 def simulate(
@@ -33,52 +38,89 @@ def simulate(
     seed: int | np.random.Generator | None = None,
     statistics: str = "exact",
     *,
-    theta: float | Array | None = None,
+    assumed: Noise = None,
+    motion: Motion | None = None,
+    theta: ArrayLike | None = None,
     oversample: bool = True,
     workers: int = 1,
+    progress_bar: bool = True,
 ) -> Simulation:
     """Run a cascade ``trials`` times on simulated shots.
 
     Parameters
     ----------
+    cascade : Cascade
+    noise : a channel or a list of channels, optional
+        The noise that acts.
+    trials : int
     seed : int or numpy.random.Generator, optional
         The same seed gives the same result, whatever the number of workers.
     statistics : {"exact", "gaussian"}
         Discrete outcomes from their true distribution, or Gaussian ones with the true mean and variance.
+    assumed : a channel or a list of channels, optional
+        The noise that the estimator is calibrated on. Left out, it is ``noise``; ``[]`` is no noise.
+    motion : Drift or RandomWalk, optional
+        How the phase moves. The error is taken against its value at the end.
     theta : float or array of length ``trials``, optional
-        The true phase. The default is uniform in [-pi, pi).
+        The true phase at the start. The default is uniform in [-pi, pi), or drawn from the cascade's prior.
     oversample : bool
         Give rare events, such as depolarized shots, more trials than their share and less weight.
     workers : int
         Threads that share the trials.
+    progress_bar : bool
+        Show a bar, in a terminal or a notebook, once the run has taken two seconds.
+
+    Returns
+    -------
+    Simulation
+
+    Examples
+    --------
+    >>> run = gn.simulate(gn.standard_cascade(n0=100, depth=3), trials=5000, seed=1)
+    >>> 3.9 < run.scaled_rmse < 4.4
+    True
     """
-    worked = stages(require_cascade(cascade), as_channels(noise))
+    conditions = Conditions.of(noise, assumed, motion)
+    worked = stages(require_cascade(cascade), conditions)
     trials = _checks.whole("trials", trials, 2, MAX_TRIALS)
     statistics = _checks.choice("statistics", statistics, STATISTICS)
-    runner = _Runner(worked, statistics, _phases(theta, trials), _checks.whole("workers", workers, 1, 1024))
-    rng = _generator(seed)
-    _require_affordable(worked, trials)
+    phases, rng = _phases(theta, trials), _generator(seed)
+    runner = Trials(worked, statistics, phases, cascade.prior, _checks.whole("workers", workers, 1, 1024))
 
-    remarks = opening_notes(cascade)
+    remarks = opening_notes(cascade, conditions.noise)
     if diverging := divergence(cascade, worked):
         remarks.append(diverging)
     chances = [rare_events(stage, statistics).probability for stage in worked]
-    # Even with an error of pi, an event rarer than this cannot move the mean square error by 1e-4 of its limit.
-    strata = Strata.find([step.copies for step in cascade.steps], chances, 1e-4 / cascade.total_particles**2)
-    if _checks.flag("oversample", oversample) and strata.forced and trials >= LEAST_TRIALS * len(strata.trials):
-        pilot = strata.pilot(trials)
-        errors, weights, _ = runner.run(pilot, rng)
-        strata = pilot.tuned(trials, weights * errors**2)
-    else:
-        if any(probability * trials < 10 for _, count, probability in strata.forced if count == 1):
-            remarks.append(
-                "These trials are too few to meet the rare events of this noise, so the rmse and its error bar may be "
-                f"far too small. Oversampling needs oversample=True and {LEAST_TRIALS * len(strata.trials)} trials."
-            )
-        strata = strata.plain(trials)
-    errors, weights, tally = runner.run(strata, rng)
-    weights /= weights.sum()
+    copies = [step.copies for step in cascade.steps]
+    strata = Strata.find(copies, chances, _NEGLIGIBLE_EVENT / cascade.total_particles**2)
+    with progress("simulate", trials * len(worked), progress_bar) as advance:
+        if _checks.flag("oversample", oversample) and strata.forced and trials >= LEAST_TRIALS * len(strata.trials):
+            pilot = strata.pilot(trials)
+            errors, weights, _ = runner.run(pilot, rng, lambda _: advance(0))
+            strata = pilot.tuned(trials, weights * errors**2)
+        else:
+            if any(probability * trials < 10 for _, count, probability in strata.forced if count == 1):
+                remarks.append(
+                    "These trials are too few to meet the rare events of this noise, so the rmse may be far too "
+                    f"small. Oversampling needs oversample=True and {LEAST_TRIALS * len(strata.trials)} trials."
+                )
+            strata = strata.plain(trials)
+        errors, weights, tally = runner.run(strata, rng, advance)
     errors.flags.writeable = weights.flags.writeable = False
+
+    carrier = Carrier(worked, cascade.opening_steps)
+    spread = carrier.spread()
+    doubted = doubts(cascade, worked, spread)
+    unseen = expected = 0.0
+    if statistics == "exact":
+        if phases is not None:
+            phases = phases[:: math.ceil(len(phases) / _TYPICAL_PHASES)]
+            spread = carrier.spread(phases)
+        # Oversampling reaches the rare events of the channels, but not the far tails of the other shots.
+        unsampled = carrier.spread(phases, with_events=False) if strata.forced else spread
+        unseen, expected = unsampled.rarer_than(1 / int(strata.trials[PLAIN])), spread.mean_square
+    elif phases is None and not doubted:
+        expected = float(worked[-1].forecast.propagated)
     return Simulation(
         errors,
         weights,
@@ -88,60 +130,11 @@ def simulate(
         asymptotic_share=tally.asymptotic / max(tally.drawn, 1),
         summed_share=tally.summed / (tally.drawn + tally.summed),
         converges=not diverging,
-        _remarks=tuple(remarks),
+        _remarks=(*remarks, *doubted),
         _strata=tuple(strata.trials.tolist()),
-        _predicted=0.0 if theta is not None or doubts(cascade, worked) else float(worked[-1].forecast.variance) ** 0.5,
+        _predicted=math.sqrt(expected),
+        _unseen=unseen,
     )
-
-
-@dataclass
-class _Batch:
-    theta: Array
-    belief: Belief
-    weighing: Weighing
-    rng: np.random.Generator
-    tally: Tally
-
-    def measure(self, index: int, sampler: StepSampler) -> None:
-        stage = sampler.stage
-        residual = stage.phase_scale * (self.theta - self.belief.estimate)
-        mu = sampler.outcome(residual, self.weighing.struck_copies(index, self.rng), self.rng, self.tally)
-        self.belief = stage.advance(self.belief, mu)
-
-
-@dataclass(frozen=True)
-class _Runner:
-    stages: Sequence[Stage]
-    statistics: str
-    phases: Array | None
-    workers: int
-
-    def run(self, strata: Strata, rng: np.random.Generator) -> tuple[Array, Array, Tally]:
-        """Errors, weights and tally. All trials finish a step before the next, so only one step's tables are held."""
-        batches = self._batches(strata, rng)
-        with ThreadPoolExecutor(self.workers) as pool:
-            for index, stage in enumerate(self.stages):
-                sampler = StepSampler(stage, self.statistics)
-                tasks = (batches, [index] * len(batches), [sampler] * len(batches))
-                list(pool.map(_Batch.measure, *tasks) if self.workers > 1 else map(_Batch.measure, *tasks))
-        errors = np.concatenate([wrapped(batch.belief.estimate - batch.theta) for batch in batches])
-        tally = Tally(*np.sum([list(vars(batch.tally).values()) for batch in batches], axis=0, dtype=float).tolist())
-        return errors, np.concatenate([batch.weighing.weights() for batch in batches]), tally
-
-    def _batches(self, strata: Strata, rng: np.random.Generator) -> list[_Batch]:
-        trials = int(strata.trials.sum())
-        phases = self.phases
-        if phases is not None and (strata.forced or len(phases) != trials):
-            # Strata are runs of trials, so an ordered list of phases must be dealt out among them.
-            phases = np.resize(rng.permutation(phases), trials)
-        starts = range(0, trials, _BATCH)
-        seeds = np.random.SeedSequence(rng.integers(2**63, size=4).tolist()).spawn(len(starts))
-        batches = []
-        for first, seed in zip(starts, seeds, strict=True):
-            own, stop = np.random.default_rng(seed), min(first + _BATCH, trials)
-            theta = own.uniform(-np.pi, np.pi, stop - first) if phases is None else phases[first:stop]
-            batches.append(_Batch(theta, Belief(np.zeros(stop - first)), Weighing(strata, first, stop), own, Tally()))
-        return batches
 
 
 def _phases(theta: Any, trials: int) -> Array | None:
@@ -159,12 +152,3 @@ def _generator(seed: Any) -> np.random.Generator:
     if seed is None or isinstance(seed, np.random.Generator | np.random.SeedSequence):
         return np.random.default_rng(seed)
     return np.random.default_rng(_checks.whole("seed", seed, 0, 2**128))
-
-
-def _require_affordable(worked: Sequence[Stage], trials: int) -> None:
-    copies = sum(stage.step.copies for stage in worked if stage.needs_every_copy)
-    if copies * trials > _MOST_SEPARATE_SHOTS or copies > 2e7:
-        raise TooLargeError(
-            f"the robust estimator looks at each of {copies} copies, and trials = {trials} would pass the limit of "
-            f"{_MOST_SEPARATE_SHOTS:.0e} shots or 2e7 copies; use fewer, `predict`, or the estimator 'weighted'"
-        )

@@ -1,71 +1,33 @@
 """The outcomes of one step, for many trials at once."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from .._checks import Array
-from ..channels.apply import moments
 from ..channels.base import Channel, RareEvents
-from ..channels.sources import shot_source
+from ..errors import TooLargeError
+from ..protocol.estimators.rejection import MANY_COPIES, wide_gate
 from ..protocol.stages import Stage
-from ..shots.cloud import GaussianShots
-from ..shots.source import Directions, Mixture, ShotSource
-from ..states.base import SpinMoments
-from ..states.moments import mix
+from ..shots.source import Directions
+from ..states.operators import rotate_vectors
+from .population import MOST_DRAWN_COPIES, Population, Tally
 
-# Sums of more copies than this are not drawn copy by copy.
-MOST_DRAWN_COPIES = 256
-_STAND_INS = 16
 _SHOTS_AT_ONCE = 1_000_000
+# A step whose copies must be drawn one by one may have this many, and a simulation this many of them in all.
+MOST_SEPARATE_COPIES, MOST_SEPARATE_SHOTS = 2e7, 2e9
+# A gate this many standard deviations wide keeps all but 1e-4 of Gaussian inliers.
+_KEEPS_INLIERS = 4
+# With a majority of inliers, their median is a candidate, and wins.
+_FEW_OUTLIERS = 0.4
 
-
-@dataclass
-class Tally:
-    """Shots drawn one by one, those of them that were asymptotic, and copies that entered through a sum."""
-
-    drawn: float = 0
-    asymptotic: float = 0
-    summed: float = 0
-
-
-@dataclass(frozen=True)
-class _Population:
-    source: ShotSource
-    moments: SpinMoments
-    is_gaussian: bool
-
-    def draw(self, theta: Array, rng: np.random.Generator, tally: Tally) -> Array:
-        if not len(theta):
-            return np.empty(0)
-        shots = self.source.draw(Directions(theta), rng)
-        tally.drawn += len(theta)
-        tally.asymptotic += shots.asymptotic
-        return shots.mu
-
-    def total(self, theta: Array, counts: Array, rng: np.random.Generator, tally: Tally) -> Array:
-        """For each trial, the sum of ``counts`` shots."""
-        is_many = counts > (0 if self.is_gaussian else MOST_DRAWN_COPIES)
-        drawn = np.where(is_many, 0 if self.is_gaussian else _STAND_INS, counts)
-        trials = np.repeat(np.arange(len(theta)), drawn)
-        sums = np.bincount(trials, self.draw(theta[trials], rng, tally), len(theta)).astype(float)
-        if is_many.any():
-            many, stand_ins = counts[is_many], drawn[is_many]
-            mean, variance = self.moments.outcome_moments(theta[is_many])
-            # A few exact shots, magnified to carry the third cumulant, and a Gaussian for the rest of the variance.
-            scale = np.cbrt(many / np.maximum(stand_ins, 1))
-            gaussian = np.sqrt((many - scale**2 * stand_ins) * variance) * rng.standard_normal(len(many))
-            sums[is_many] = many * mean + scale * (sums[is_many] - stand_ins * mean) + gaussian
-            tally.summed += float((many - stand_ins).sum(dtype=float))
-        return sums
+Draw = Callable[[Directions, Array, np.random.Generator, Tally], Array]
 
 
 def rare_events(stage: Stage, statistics: str) -> RareEvents:
     """Gaussian shots spread an outlier over all shots, unless the robust estimator needs it kept apart."""
-    if statistics == "gaussian" and not stage.estimator.rejects_outliers:
-        return RareEvents(stage.channels, ())
-    return RareEvents.of(stage.channels)
+    own = tuple(channel for channel in stage.channels if not channel.is_shared)
+    return RareEvents(own, ()) if statistics == "gaussian" and not stage.reader.rejects_outliers else RareEvents.of(own)
 
 
 class StepSampler:
@@ -74,41 +36,92 @@ class StepSampler:
     def __init__(self, stage: Stage, statistics: str) -> None:
         self.stage = stage
         events = rare_events(stage, statistics)
-        self._usual = self._population([(1.0, events.usual)], statistics)
-        self._struck = self._population(events.struck, statistics) if events.struck else None
+        self._shared: Sequence[Channel] = [channel for channel in stage.channels if channel.is_shared]
+        self._usual = Population(stage.step, [(1.0, events.usual)], statistics)
+        self._struck = Population(stage.step, events.struck, statistics) if events.struck else None
+        self._sums_inliers = (
+            stage.step.copies > MANY_COPIES
+            and events.probability < _FEW_OUTLIERS
+            and (self._struck is None or self._struck.is_blind)
+        )
 
-    def _population(self, parts: Sequence[tuple[float, Sequence[Channel]]], statistics: str) -> _Population:
-        state, chances = self.stage.step.prepared, [chance for chance, _ in parts]
-        mixed = mix(chances, [moments(state, list(channels)) for _, channels in parts])
-        if statistics == "gaussian":
-            return _Population(GaussianShots(mixed), mixed, True)
-        sources = [shot_source(state, channels) for _, channels in parts]
-        return _Population(sources[0] if len(sources) == 1 else Mixture(chances, sources), mixed, False)
+    @property
+    def separate_copies(self) -> int:
+        """How many copies a trial draws one by one for the estimator's sake."""
+        return self.stage.step.copies if self.stage.needs_every_copy and not self._sums_inliers else 0
 
     def outcome(self, theta: Array, struck: Array | None, rng: np.random.Generator, tally: Tally) -> Array:
         """What the estimator makes of each trial's copies, of which ``struck`` met a rare event."""
-        copies = self.stage.step.copies
+        copies, directions = self.stage.step.copies, self._after_shared_turns(Directions(theta), rng)
         if copies == 1 and struck is None:
-            return self._usual.draw(theta, rng, tally)
+            return self._usual.draw(directions, rng, tally)
         struck = np.zeros(len(theta), dtype=np.int64) if struck is None else struck
-        each_copy = self.stage.needs_every_copy
-        batch = max(1, _SHOTS_AT_ONCE // (copies if each_copy else min(copies, MOST_DRAWN_COPIES)))
-        draw = self._from_every_copy if each_copy else self._from_sums
-        parts = [draw(theta[i : i + batch], struck[i : i + batch], rng, tally) for i in range(0, len(theta), batch)]
-        return np.concatenate(parts)
+        if not self.stage.needs_every_copy:
+            return self._in_parts(self._from_sums, min(copies, MOST_DRAWN_COPIES), directions, struck, rng, tally)
+        if self._sums_inliers:
+            return self._in_parts(self._from_gated_sums, MOST_DRAWN_COPIES, directions, struck, rng, tally)
+        return self._in_parts(self._from_every_copy, copies, directions, struck, rng, tally)
 
-    def _from_sums(self, theta: Array, struck: Array, rng: np.random.Generator, tally: Tally) -> Array:
+    def _after_shared_turns(self, directions: Directions, rng: np.random.Generator) -> Directions:
+        """One angle for each trial. Turning the state one way is turning the measured direction the other way."""
+        for channel in reversed(self._shared):
+            assert channel.rotation_angles is not None and channel.rotation_axis is not None
+            angles = channel.rotation_angles.draw(len(directions), rng)
+            directions = Directions.from_vectors(rotate_vectors(directions.vectors(), channel.rotation_axis, -angles))
+        return directions
+
+    @staticmethod
+    def _in_parts(
+        draw: Draw, shots_a_trial: int, directions: Directions, struck: Array, rng: np.random.Generator, tally: Tally
+    ) -> Array:
+        size = max(1, _SHOTS_AT_ONCE // shots_a_trial)
+        parts = [slice(first, first + size) for first in range(0, len(directions), size)]
+        return np.concatenate([draw(directions[part], struck[part], rng, tally) for part in parts])
+
+    def _from_sums(self, directions: Directions, struck: Array, rng: np.random.Generator, tally: Tally) -> Array:
         copies = self.stage.step.copies
-        total = self._usual.total(theta, copies - struck, rng, tally)
-        if self._struck is not None:
-            total += self._struck.total(theta, struck, rng, tally)
+        total = self._usual.total(directions, copies - struck, rng, tally)
+        if self._struck is not None and struck.any():
+            total += self._struck.total(directions, struck, rng, tally)
         return total / copies
 
-    def _from_every_copy(self, theta: Array, struck: Array, rng: np.random.Generator, tally: Tally) -> Array:
-        assert self._struck is not None
+    def _from_gated_sums(self, directions: Directions, struck: Array, rng: np.random.Generator, tally: Tally) -> Array:
+        """Of many copies, the robust estimator keeps all the inliers, and the outliers that fall inside its gate."""
+        reader, inliers = self.stage.reader, self.stage.step.copies - struck
+        believed = reader.calibration.signal
+        centre, variance = self._usual.moments(directions)
+        gate = believed.amplitude * wide_gate(believed, centre / believed.amplitude, reader.prior_variance)
+        excess, weight = self._usual.total(directions, inliers, rng, tally) - inliers * centre, inliers.astype(float)
+        if self._struck is not None:
+            edge = np.sqrt(3 * self._struck.moments(directions)[1])
+            low, high = np.clip(centre - gate, -edge, edge), np.clip(centre + gate, -edge, edge)
+            admitted = rng.binomial(struck, np.minimum((high - low) / (2 * edge), 1))
+            scatter = (high - low) * np.sqrt(admitted / 12) * rng.standard_normal(len(centre))
+            excess += admitted * ((low + high) / 2 - centre) + scatter
+            # Outliers pull the mean only by as much as the gate cannot follow it, which is where their range ends.
+            weight += admitted * (1.0 * (low == -edge) + (high == edge)) / 2
+            tally.summed += float(struck.sum(dtype=float))
+        mu = centre + excess / np.maximum(weight, 1)
+        if len(cut := np.flatnonzero(gate**2 < _KEEPS_INLIERS**2 * variance)):
+            require_affordable(self.stage.step.copies, len(cut))
+            copies = self.stage.step.copies
+            mu[cut] = self._in_parts(self._from_every_copy, copies, directions[cut], struck[cut], rng, tally)
+        return mu
+
+    def _from_every_copy(self, directions: Directions, struck: Array, rng: np.random.Generator, tally: Tally) -> Array:
         # The estimators ignore the order of the copies, so the struck ones may come first.
         is_struck = np.arange(self.stage.step.copies) < struck[:, None]
-        phases, outcomes = np.broadcast_to(theta[:, None], is_struck.shape), np.empty(is_struck.shape)
-        outcomes[~is_struck] = self._usual.draw(phases[~is_struck], rng, tally)
-        outcomes[is_struck] = self._struck.draw(phases[is_struck], rng, tally)
-        return self.stage.combine(outcomes)
+        trials, outcomes = np.indices(is_struck.shape)[0], np.empty(is_struck.shape)
+        outcomes[~is_struck] = self._usual.draw(directions[trials[~is_struck]], rng, tally)
+        if self._struck is not None:
+            outcomes[is_struck] = self._struck.draw(directions[trials[is_struck]], rng, tally)
+        return self.stage.reader.combine(outcomes)
+
+
+def require_affordable(copies: int, trials: float) -> None:
+    if copies * trials > MOST_SEPARATE_SHOTS or copies > MOST_SEPARATE_COPIES:
+        raise TooLargeError(
+            f"under this noise the robust estimator must see each of {copies} copies, which would pass the limit of "
+            f"{MOST_SEPARATE_SHOTS:.0e} shots or {MOST_SEPARATE_COPIES:.0e} copies; use fewer trials or copies, "
+            "`predict`, or the estimator 'weighted'"
+        )

@@ -108,7 +108,5 @@ class Weighing:
         return counts
 
     def weights(self) -> Array:
-        if not self._strata.forced:
-            return np.ones(self._size)
         storm_ratio = np.exp(np.minimum(self._log_storm_ratio, 600))
         return 1 / (self._shares[PLAIN] + self._shares[STORM] * storm_ratio + self._forced_ratio)

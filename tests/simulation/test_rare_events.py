@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import gss_noise as gn
-from gss_noise.simulation import step_sampler
+from gss_noise.simulation import population
 
 E = gn.Depolarization
 SIX = gn.standard_cascade(100, 6)
@@ -70,7 +70,7 @@ def test_a_million_copies_are_summed_and_their_outliers_count():
 def test_summed_copies_match_copies_drawn_one_by_one(monkeypatch):
     cascade = gn.Cascade([gn.Step(gn.CoherentState(100)), gn.Step(gn.GaussianState(400, 0.01), 300)])
     summed = gn.simulate(cascade, E(1e-3), 20_000, seed=1)
-    monkeypatch.setattr(step_sampler, "MOST_DRAWN_COPIES", 300)
+    monkeypatch.setattr(population, "MOST_DRAWN_COPIES", 300)
     drawn = gn.simulate(cascade, E(1e-3), 20_000, seed=2)
     assert summed.summed_share > 0.9 and drawn.summed_share == 0
     assert_agree(summed, drawn)

@@ -8,5 +8,5 @@ from .base import Estimator
 class Moments(Estimator):
     """Average the copies, and add arcsin(mu/<Jx>) to the estimate."""
 
-    def gain(self, before: Any, own: Any) -> Any:
+    def gain(self, overlap: Any, power: Any) -> Any:
         return 1.0

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from .base import Estimator
 
 
@@ -10,5 +12,6 @@ class Weighted(Estimator):
 
     accumulates = True
 
-    def gain(self, before: Any, own: Any) -> Any:
-        return before / (before + own)
+    def gain(self, overlap: Any, power: Any) -> Any:
+        # Without motion this is v / (v + the step's own variance). Above 1 it would extrapolate a drift.
+        return np.minimum(np.maximum(overlap / power, 0), 1)
