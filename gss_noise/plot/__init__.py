@@ -1,9 +1,20 @@
 """Figures. Each function takes ``ax=`` and returns the axes; Matplotlib loads when the first is called."""
 
+from .bars import bars
 from .figures import figures, save_figures
 from .heat import heat_map
 from .husimi import husimi_flat, husimi_sphere, husimi_stages
 from .lines import lines
 from .style import style
 
-__all__ = ["figures", "heat_map", "husimi_flat", "husimi_sphere", "husimi_stages", "lines", "save_figures", "style"]
+__all__ = [
+    "bars",
+    "figures",
+    "heat_map",
+    "husimi_flat",
+    "husimi_sphere",
+    "husimi_stages",
+    "lines",
+    "save_figures",
+    "style",
+]

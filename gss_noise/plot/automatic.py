@@ -28,6 +28,8 @@ def automatic_figures(results: Results) -> list[dict[str, Any]]:
 
 
 def _panels(part: Results, panel: dict[str, Any]) -> list[dict[str, Any]]:
+    if panel.get("bars"):
+        return [panel]
     quantity = panel["y"]
     varied = [name for name in part.varied() if name != "method"]
     values = {name: {row[name] for row in part.rows} - {None} for name in varied}

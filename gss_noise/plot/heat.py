@@ -1,25 +1,39 @@
 """Results over two parameters."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from .._checks import Array
+from .._types import Axes
 from ..errors import InputError
 from ..study.results import Results
-from .labels import scale_for, set_label, short_number
+from .labels import scale_for, set_label, set_names, short_number
 from .selection import Selection
-from .style import own_or_new, style
+from .style import drawing
 
 _MOST_TICKS = 6
 
 
-def heat_map(results: Results, x: str, y: str, color: str = "rmse", *, ax: Any = None, **options: Any) -> Any:
+def heat_map(results: Results, x: str, y: str, color: str = "rmse", *, ax: Axes | None = None, **options: Any) -> Axes:
     """Draw the quantity ``color`` over ``x`` and ``y``: the simulation if it is complete, else the prediction.
 
-    ``options`` are as for `lines`. Any other parameter that varies must be fixed with ``where``.
+    Parameters
+    ----------
+    results : Results
+    x, y : str
+        Columns. Any other parameter that varies must be fixed with ``where``.
+    color : str
+    ax : Axes, optional
+    **options
+        As for `lines`.
+
+    Examples
+    --------
+    >>> results = gn.run_study({"sweep": {"depth": [1, 2, 3], "noise": {"kind": "loss", "p": [0.01, 0.1]}}})
+    >>> gn.plot.heat_map(results, "depth", "loss_p").collections[0].get_array().shape
+    (2, 3)
     """
     selection = Selection.of(results, {"x": x, "y": y, "color": color, **options})
     panel = selection.panel
@@ -31,8 +45,7 @@ def heat_map(results: Results, x: str, y: str, color: str = "rmse", *, ax: Any =
         name: {(r[x], r[y]): selection.value(r, name) for r in selection.rows if None not in (r[name], r[y])}
         for name in columns
     }
-    with style():
-        ax = own_or_new(ax)
+    with drawing(ax) as ax:
         if any(cells.values()):
             _draw(ax, panel, *max(cells.items(), key=lambda item: len(item[1])))
         else:
@@ -49,7 +62,7 @@ def _draw(ax: Any, panel: dict[str, Any], column: str, cells: dict[tuple[Any, An
     edges = [_edges(ax, axis, values, panel.get(f"{axis}scale")) for axis, values in (("x", xs), ("y", ys))]
     mesh = ax.pcolormesh(*edges, grid, norm=scale_for(list(cells.values())), rasterized=True)
     bar = ax.figure.colorbar(mesh, ax=ax)
-    set_label(bar.set_label, column, None, panel.get("particle_power", 0))
+    set_label(bar.set_label, column, None, panel)
     if "_" in column and (source := column.split("_")[0]) in ("predicted", "simulated", "solver"):
         bar.set_label(f"{source} {bar.ax.get_ylabel()}")
     ax.set(**{key: panel[key] for key in ("xlim", "ylim") if key in panel})
@@ -68,7 +81,5 @@ def _edges(ax: Any, axis: str, values: Sequence[Any], scale: str | None) -> Arra
                 padded = np.pad(centres, 1, mode="reflect", reflect_type="odd")
                 middles = (padded[1:] + padded[:-1]) / 2
                 return np.exp(middles) if candidate == "log" else middles
-    ticks = range(0, len(values), math.ceil(len(values) / _MOST_TICKS))
-    labels = [values[i] if isinstance(values[i], str) else short_number(values[i]) for i in ticks]
-    getattr(ax, f"set_{axis}ticks")(ticks, labels, parse_math=False)
+    set_names(ax, axis, [value if isinstance(value, str) else short_number(value) for value in values], _MOST_TICKS)
     return np.arange(len(values) + 1) - 0.5

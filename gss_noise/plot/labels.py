@@ -1,10 +1,13 @@
 """Names of columns on axes and in legends. Only the package's own labels are typeset as mathematics."""
 
+import math
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from .._types import Axes
 from ..study.figure_spec import LINE_PREFIXES, POINT_PREFIXES
 
 _AXES = {
@@ -35,6 +38,14 @@ _AXES = {
     "depolarization_p": "depolarization $E$",
     "loss_p": "loss probability $p$",
     "detection_sigma": r"detection noise $\sigma$",
+    "prior": "prior width (rad)",
+    "motion_rate": "drift rate",
+    "motion_diffusion": "phase diffusion",
+    "without": "channel",
+    "share": "share of the mean square error",
+    "rmse_without": "phase error without it (rad)",
+    "target_rmse": "target error (rad)",
+    "threshold": "noise threshold",
 }
 _SCALED = {1.0: r"$N_T\,\Delta\theta$", 0.5: r"$\sqrt{N_T}\,\Delta\theta$"}
 _SYMBOLS = {
@@ -47,18 +58,43 @@ _SYMBOLS = {
     "depolarization_p": "E",
     "loss_p": "p",
 }
-_CHOICES = {"ghz": "GHZ", "exact": "exact shots", "gaussian": "Gaussian shots"}
-GUIDE_NAMES = {"bound": "precision bound", "sql": "standard quantum limit"}
+_PHRASES = {"axis": "about {}", "assumed": "assuming {}", "tolerate": "tolerating {}", "readout": "{} readout"}
+_CHOICES = {
+    ("strategy", "ghz"): "GHZ",
+    ("statistics", "exact"): "exact shots",
+    ("statistics", "gaussian"): "Gaussian shots",
+    ("states", "gaussian"): "Gaussian",
+}
+GUIDE_NAMES = {"bound": "precision bound", "best_case": "best case", "sql": "standard quantum limit"}
+_MOST_NAMES, _LETTERS_ALONG_AN_AXIS, _SHORTEST_LINE = 12, 48, 9
 
 
-def set_label(setter: Any, column: str, given: str | None, particle_power: float = 0) -> None:
+def set_label(setter: Any, column: str, given: str | None, panel: Mapping[str, Any] | None = None) -> None:
+    """With its ``panel``, the label of a quantity says how that is scaled."""
     for prefix in (*LINE_PREFIXES, *POINT_PREFIXES):
         column = column.removeprefix(prefix)
-    label = _AXES.get(column, column.replace("_", " ").replace("$", ""))
-    if particle_power:
+    label = _axis_name(column)
+    if over := (panel or {}).get("over"):
+        label = f"{'phase error' if column == 'rmse' else label} / {GUIDE_NAMES.get(over) or _axis_name(over)}"
+    if particle_power := (panel or {}).get("particle_power"):
         scaled = rf"{label} $\times\ N_T^{{{particle_power:g}}}$"
-        label = _SCALED.get(particle_power, scaled) if column == "rmse" else scaled
+        label = _SCALED.get(particle_power, scaled) if column == "rmse" and not over else scaled
     setter(label if given is None else given, parse_math=given is None)
+
+
+def _axis_name(column: str) -> str:
+    if column.startswith("assumed_"):
+        return f"assumed {_axis_name(column.removeprefix('assumed_'))}"
+    return _AXES.get(column, column.replace("_", " ").replace("$", ""))
+
+
+def set_names(ax: Axes, axis: str, names: Sequence[str], most: int = _MOST_NAMES) -> None:
+    """Put names at 0, 1, 2 and so on, as plain text."""
+    if names:
+        ticks = range(0, len(names), math.ceil(len(names) / most))
+        width = max(_LETTERS_ALONG_AN_AXIS // len(ticks), _SHORTEST_LINE)
+        labels = [textwrap.fill(names[i], width, max_lines=4, placeholder="...") for i in ticks]
+        getattr(ax, f"set_{axis}ticks")(ticks, labels, parse_math=False)
 
 
 def describe(columns: Sequence[str], row: Mapping[str, Any]) -> str:
@@ -70,11 +106,13 @@ def describe(columns: Sequence[str], row: Mapping[str, Any]) -> str:
 
 
 def _entry(name: str, value: Any) -> str:
-    if name == "noise":
+    if name.startswith("assumed_"):
+        return f"assumed {_entry(name.removeprefix('assumed_'), value)}"
+    if name in ("noise", "motion", "vary"):
         return str(value).replace("_", " ")
     if isinstance(value, str):
-        return f"about {value}" if name.endswith("axis") else _CHOICES.get(value, value)
-    return f"{_SYMBOLS.get(name, name.replace('_', ' '))} = {short_number(value)}"
+        return _CHOICES.get((name, value)) or _PHRASES.get(name.rpartition("_")[2], "{}").format(value)
+    return f"{_SYMBOLS.get(name, name.removeprefix('states_').replace('_', ' '))} = {short_number(value)}"
 
 
 def short_number(value: float) -> str:

@@ -5,28 +5,44 @@ from typing import Any
 
 import numpy as np
 
+from .._types import Axes
 from ..study.results import Results
-from .labels import GUIDE_NAMES, describe, scale_for, set_label
+from .guides import draw_guides
+from .labels import describe, scale_for, set_label, set_names
+from .legend import MOST_ENTRIES, add_legend
 from .selection import Row, Selection, grouped
-from .style import COLOUR_MAP, COLOURS, DASHES, GUIDE, MARKERS, own_or_new, style
+from .style import COLOUR_MAP, COLOURS, DASHES, GUIDE, MARKERS, drawing
 
-_MOST_LEGEND_ENTRIES = 7
-# Inches below the axes, where a legend covers no data.
-_LEGEND_DROP = 0.4
-_GUIDE_DASHES = (":", (0, (6, 2)), (0, (3, 1, 1, 1)))
 _CRITICAL = {"marker": "*", "markersize": 9, "markeredgecolor": "black", "markeredgewidth": 0.5, "linestyle": "none"}
 _CRITICAL_COLUMNS = {"total_particles": "critical_particles", "budget": "critical_particles", "depth": "critical_step"}
 
 
-def lines(results: Results, x: str = "total_particles", y: str = "rmse", *, ax: Any = None, **options: Any) -> Any:
+def lines(
+    results: Results, x: str = "total_particles", y: str = "rmse", *, ax: Axes | None = None, **options: Any
+) -> Axes:
     """Draw the quantity ``y`` against the column ``x``, with one curve for each value of the other parameters.
 
-    ``options`` are the further keys of a ``[[figure.panel]]``: ``sweep``, ``where``, ``by``, ``particle_power``,
-    ``guides``, ``xscale``, ``yscale``, ``xlim``, ``ylim``, ``title``, ``xlabel``, ``ylabel`` and ``line_label``.
+    Parameters
+    ----------
+    results : Results
+    x : str
+        A column.
+    y : str
+        A column, or a name such as "rmse" that stands for its predicted line and its simulated points.
+    ax : Axes, optional
+    **options
+        The further keys of a ``[[figure.panel]]``: ``sweep``, ``where``, ``by``, ``over``, ``particle_power``,
+        ``guides``, ``xscale``, ``yscale``, ``xlim``, ``ylim``, ``title``, ``xlabel``, ``ylabel`` and ``line_label``.
+
+    Examples
+    --------
+    >>> results = gn.run_study({"sweep": {"depth": [2, 4, 6]}})
+    >>> gn.plot.lines(results, over="bound").get_ylabel()
+    'phase error / precision bound'
     """
     selection = Selection.of(results, {"x": x, "y": y, **options})
-    with style():
-        return _Drawing(selection, own_or_new(ax)).draw()
+    with drawing(ax) as ax:
+        return _Drawing(selection, ax).draw()
 
 
 class _Drawing:
@@ -46,15 +62,14 @@ class _Drawing:
             ax.set_xscale(panel.get("xscale", scale_for([row[self.x] for row in rows])))
             ax.set_yscale(panel.get("yscale", "log" if is_tail else scale_for(heights)))
             self._curves()
-            default = ["bound"] if self.y.endswith("rmse") else []
-            for number, guide in enumerate(panel.get("guides", default)):
-                self._guide(guide, _GUIDE_DASHES[number % len(_GUIDE_DASHES)])
+            self.keys |= draw_guides(ax, self.selection)
+            set_names(ax, "x", list(self.selection.names))
             ax.set(**{key: panel[key] for key in ("xlim", "ylim") if key in panel})
-            self._legend()
+            add_legend(ax, self.legend | self.keys)
         else:
             ax.text(0.5, 0.5, "no results", ha="center", transform=ax.transAxes)
         set_label(ax.set_xlabel, self.x, panel.get("xlabel"))
-        set_label(ax.set_ylabel, self.y, panel.get("ylabel"), panel.get("particle_power", 0))
+        set_label(ax.set_ylabel, self.y, panel.get("ylabel"), panel)
         ax.set_title(panel.get("title", ""), parse_math=False)
         ax.tick_params(which="both", labelsize=7.5)
         return ax
@@ -71,9 +86,9 @@ class _Drawing:
             if len(colours) <= len(COLOURS)
             else matplotlib.colormaps[COLOUR_MAP](np.linspace(0, 0.9, len(colours)))
         )
-        named = np.linspace(0, len(colours) - 1, _MOST_LEGEND_ENTRIES).round()
-        if self.line and self.points and not isinstance(rows[0][self.x], str):
-            first, *later = (self._pairs(series, self.line) for series in grouped(rows, others).values())
+        named = np.linspace(0, len(colours) - 1, MOST_ENTRIES).round()
+        if self.line and self.points and not self.selection.names:
+            first, *later = (self.selection.pairs(series, self.line) for series in grouped(rows, others).values())
             self.shares_line = bool(later) and all(_same(pairs, first) for pairs in later)
         shape_entries = {}
         for number, members in enumerate(colours.values()):
@@ -91,7 +106,7 @@ class _Drawing:
                 drawn = self._series(series, look)
                 if number in named:
                     self.legend.setdefault(describe(by, series[0]), {"color": look["color"]} if rest else drawn)
-                if shape < _MOST_LEGEND_ENTRIES:
+                if shape < MOST_ENTRIES:
                     shape_entries[describe(rest, series[0])] = drawn | {"color": "black"}
         self.legend |= shape_entries
         if self.line and self.points:
@@ -102,15 +117,11 @@ class _Drawing:
                 **self.keys,
             }
 
-    def _pairs(self, rows: Sequence[Row], column: str) -> list[tuple[Any, Any]]:
-        pairs = {row[self.x]: self.selection.value(row, column) for row in rows if row.get(column) is not None}
-        return list(pairs.items()) if isinstance(rows[0][self.x], str) else sorted(pairs.items())
-
     def _series(self, rows: Sequence[Row], look: dict[str, Any]) -> dict[str, Any]:
         """Draw one curve, and return the look of what was drawn."""
         drawn = {**look, "linestyle": "none", "marker": "none"}
-        if self.line and (pairs := self._pairs(rows, self.line)):
-            is_curve = len(pairs) > 1 and not isinstance(pairs[0][0], str)
+        if self.line and (pairs := self.selection.pairs(rows, self.line)):
+            is_curve = len(pairs) > 1 and not self.selection.names
             drawn |= {"linestyle": look["linestyle"]} if is_curve else {"marker": "_", "markersize": 12}
             self.ax.plot(*zip(*pairs, strict=True), **drawn | ({"color": GUIDE} if self.shares_line else {}))
             drawn |= {"linestyle": "none"} if self.shares_line else {}
@@ -127,7 +138,7 @@ class _Drawing:
             if reliable is False and self.y.endswith("rmse"):
                 marks["markerfacecolor"] = "white"
                 self.keys["error bar unreliable"] = {**marks, "color": GUIDE, "marker": "o", "markersize": 3.5}
-            xs, ys = [row[self.x] for row in part], [self.selection.value(row, column) for row in part]
+            xs, ys = [self.selection.place(row) for row in part], [self.selection.value(row, column) for row in part]
             self.ax.errorbar(xs, ys, errors, elinewidth=0.7, **marks)
             drawn |= {"marker": look["marker"], "markersize": look["markersize"]}
         return drawn
@@ -144,62 +155,6 @@ class _Drawing:
             )
             self.keys["critical step"] = {"color": "white", **_CRITICAL}
 
-    def _guide(self, guide: Any, dashes: Any) -> None:
-        rows, look = self.selection.rows, {"color": GUIDE, "linestyle": dashes, "linewidth": 0.9}
-        if isinstance(guide, str):
-            # A bound depends on the noise, and on nothing else that tells the curves apart.
-            noise = [name for name in self.selection.other_parameters([self.x]) if _is_noise(name, rows)]
-            curves = [self._pairs(part, guide) for part in grouped(rows, noise).values()]
-            label = GUIDE_NAMES.get(guide, guide.replace("_", " "))
-        else:
-            xs = sorted({row[self.x] for row in rows if not isinstance(row[self.x], str) and row[self.x] > 0})
-            curves, label = [[(x, guide["factor"] * float(x) ** guide["power"]) for x in xs]], guide["label"]
-        covered: list[Any] = []
-        for pairs in sorted(filter(None, curves), key=len, reverse=True)[:_MOST_LEGEND_ENTRIES]:
-            if len(pairs) == 1 or isinstance(pairs[0][0], str):
-                for height in {height for _, height in pairs}:
-                    self.ax.axhline(height, zorder=1, **look)
-            elif not any(_lies_on(pairs, earlier) for earlier in covered):
-                covered.append(pairs)
-                self.ax.plot(*zip(*pairs, strict=True), zorder=1, **look)
-            self.keys[label] = look
-
-    def _legend(self) -> None:
-        from matplotlib.lines import Line2D
-        from matplotlib.transforms import ScaledTranslation
-
-        entries = {label: look for label, look in (self.legend | self.keys).items() if label}
-        if not entries:
-            return
-        widest = max(map(len, entries))
-        legend = self.ax.legend(
-            [Line2D([], [], **look) for look in entries.values()],
-            ["x"] * len(entries),
-            loc="upper center",
-            bbox_to_anchor=(0.45, 0),
-            bbox_transform=self.ax.transAxes + ScaledTranslation(0, -_LEGEND_DROP, self.ax.figure.dpi_scale_trans),
-            ncols=3 if widest <= 15 else 2 if widest <= 28 else 1,
-            columnspacing=1,
-            handletextpad=0.5,
-            labelspacing=0.3,
-        )
-        # Matplotlib would hide a label that starts with an underscore, and typeset one that holds dollar signs.
-        for text, label in zip(legend.get_texts(), entries, strict=True):
-            text.set(text=label[:60], parse_math=False)
-
-
-def _is_noise(name: str, rows: Sequence[Row]) -> bool:
-    return name == "noise" or name.startswith(tuple({kind for row in rows for kind in row["noise"].split(" + ")}))
-
 
 def _same(pairs: list[tuple[Any, Any]], other: list[tuple[Any, Any]]) -> bool:
     return len(pairs) == len(other) and np.allclose(np.array(pairs, float), np.array(other, float), rtol=0.01, atol=0)
-
-
-def _lies_on(pairs: list[tuple[Any, Any]], earlier: list[tuple[Any, Any]]) -> bool:
-    (xs, ys), (known_xs, known_ys) = np.array(pairs, dtype=float).T, np.array(earlier, dtype=float).T
-    if min(xs[0], known_xs[0], ys.min(), known_ys.min()) <= 0:
-        return pairs == earlier
-    inside = (xs >= known_xs[0]) & (xs <= known_xs[-1])
-    gaps = np.interp(np.log(xs[inside]), np.log(known_xs), np.log(known_ys)) - np.log(ys[inside])
-    return bool(inside.any() and np.abs(gaps).max() < 0.03)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 from ..study.figure_spec import LINE_PREFIXES, POINT_PREFIXES, read_panel
@@ -12,6 +13,8 @@ Row = Mapping[str, Any]
 
 # These say how a point was computed, and not which curve it lies on.
 _INCIDENTAL = ("sweep", "task", "method", "trials", "bin_width")
+# A prediction has none of these, and lies on the curve of the simulation that has.
+_SHOTS = ("statistics", "theta")
 # Together with the total number of particles these are one axis.
 _SIZES = ("budget", "depth")
 
@@ -35,7 +38,8 @@ class Selection:
             .where(sweep=panel["sweep"])
             .where(**panel.get("where", {}))
         )
-        return cls(panel, replace(chosen, rows=[row for row in chosen.rows if row[panel["x"]] is not None]))
+        rows = [row for row in chosen.rows if row[panel["x"]] is not None]
+        return cls(panel, replace(chosen, rows=[row for row in rows if "over" not in panel or row[panel["over"]]]))
 
     @property
     def rows(self) -> list[dict[str, Any]]:
@@ -53,13 +57,32 @@ class Selection:
         return next((name for name in names if any(row.get(name) is not None for row in self.rows)), None)
 
     def value(self, row: Row, column: str) -> Any:
-        power = self.panel.get("particle_power")
-        return row[column] * row["total_particles"] ** power if power else row[column]
+        power, over = self.panel.get("particle_power"), self.panel.get("over")
+        value = row[column] / row[over] if over else row[column]
+        return value * row["total_particles"] ** power if power else value
+
+    @cached_property
+    def names(self) -> dict[str, int]:
+        """Where x is text, the place of each of its values."""
+        texts = dict.fromkeys(row[self.panel["x"]] for row in self.rows if isinstance(row[self.panel["x"]], str))
+        return {text: place for place, text in enumerate(texts)}
+
+    def place(self, row: Row) -> Any:
+        return self.names.get(row[self.panel["x"]], row[self.panel["x"]])
+
+    def pairs(self, rows: Sequence[Row], column: str) -> list[tuple[Any, Any]]:
+        """The places and the values of one curve, from left to right."""
+        return sorted({self.place(row): self.value(row, column) for row in rows if row.get(column) is not None}.items())
 
     def other_parameters(self, axes: Sequence[str]) -> list[str]:
-        """What varies besides ``axes``."""
+        """What varies besides ``axes``, or is set in only some of the rows that would else share a curve."""
         sizes = _SIZES if any(axis not in self.results.parameters for axis in axes) else ()
-        return [name for name in self.results.varied() if name not in (*axes, *sizes, *_INCIDENTAL)]
+        ignored = (*axes, *sizes, *_INCIDENTAL)
+        others = [name for name in self.results.varied() if name not in ignored]
+        for name in self.results.parameters:
+            if name not in (*others, *ignored, *_SHOTS) and len({row[name] is None for row in self.rows}) > 1:
+                others += [name] * (len(grouped(self.rows, [*others, name])) > len(grouped(self.rows, others)))
+        return others
 
 
 def grouped(rows: Sequence[Row], columns: Sequence[str]) -> dict[tuple[Any, ...], list[Row]]:

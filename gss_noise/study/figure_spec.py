@@ -21,6 +21,8 @@ _PANEL_KEYS = (
     "x",
     "y",
     "color",
+    "bars",
+    "over",
     "by",
     "where",
     "particle_power",
@@ -30,6 +32,12 @@ _PANEL_KEYS = (
     "xlim",
     "ylim",
 )
+_YARDSTICKS = ("bound", "best_case", "sql", "predicted_rmse")
+# The keys that choose another drawing than curves, and the keys that it does not read.
+_UNREAD = {
+    "color": ("a heat map", {"by", "guides", "line_label", "bars"}),
+    "bars": ("bars", {"by", "guides", "line_label", "xscale", "xlim"}),
+}
 
 
 def read_figures(value: Any, columns: Columns) -> list[dict[str, Any]]:
@@ -93,8 +101,13 @@ def read_panel(entry: Any, columns: Columns) -> dict[str, Any]:
     for key, allowed in (("x", known), ("y", known if is_map else quantities), ("color", quantities)):
         if key in panel:
             panel[key] = column(key, panel[key], allowed)
-    if is_map and (unread := panel.keys() & {"by", "guides", "line_label"}):
-        raise InputError(f"the key {min(unread)!r} has no effect on a heat map; remove it, or remove color")
+    if "bars" in panel and not _checks.flag("bars", panel["bars"]):
+        del panel["bars"]
+    for key, (drawing, unread) in _UNREAD.items():
+        if key in panel and (given := panel.keys() & unread):
+            raise InputError(f"the key {min(given)!r} has no effect on {drawing}; remove it, or remove {key}")
+    if "over" in panel:
+        panel["over"] = column("over", panel["over"], [name for name in _YARDSTICKS if name in known])
     if "by" in panel:
         panel["by"] = [column("by", name, known) for name in one_or_more(panel["by"])]
     if "where" in panel:

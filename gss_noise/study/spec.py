@@ -32,7 +32,12 @@ class Study(Report):
         With the keys ``title``, ``seed``, ``sweep`` and ``figure``. Lists may be NumPy arrays, and a channel that is
         not swept may be given as itself.
     folder : path
-        What a relative ``cascade_file`` is counted from.
+        What the relative paths in a sweep, such as ``cascade_file``, are counted from.
+
+    Examples
+    --------
+    >>> len(gn.Study({"sweep": {"depth": [2, 4], "noise": {"kind": "loss", "p": np.geomspace(1e-3, 0.1, 5)}}}))
+    10
     """
 
     def __init__(self, description: Mapping[str, Any], folder: FilePath = ".") -> None:
@@ -112,7 +117,18 @@ def _read_sweeps(value: Any, folder: Path) -> list[Sweep]:
 
 
 def load_study(source: FilePath) -> Study:
-    """Read and check a TOML study file, or the bundled study of that name."""
+    """Read and check a TOML study file, or the bundled study of that name.
+
+    Parameters
+    ----------
+    source : path or str
+        A file, or one of the names in `bundled_studies`.
+
+    Examples
+    --------
+    >>> gn.load_study("starter").title
+    'The best plan under particle loss'
+    """
     path = study_path(source)
     content = read_text(path, MAX_STUDY_BYTES)
     with located(str(source)):

@@ -125,3 +125,44 @@ def test_uneven_values_get_one_labelled_cell_each():
     ax = gn.plot.heat_map(uneven, "depth", "loss_p")
     assert [label.get_text() for label in ax.get_yticklabels()] == ["0", "1e-4", "0.01"]
     assert ax.get_xlim() == (0.5, 3.5)
+
+
+@pytest.mark.parametrize("name", [r"$\sfrac{1}{2}$ loss", "loss ", " İ", "a\tb", r"\$5 $^$", "x" * 400], ids=range(6))
+def test_a_sweeps_name_is_plain_text(name):
+    others = [{"name": name, "depth": 1}, {"name": "loss", "depth": 2}]
+    for figure in ([], {"panel": {"sweep": name, "x": "sweep", "y": "rmse"}}):
+        results = gn.run_study({"sweep": others, "figure": figure})
+        drawn = next(iter(gn.plot.figures(results).values()))
+        drawn.draw_without_rendering()
+        [label] = drawn.axes[0].get_xticklabels()
+        assert label.get_text().split()[0][:40] == name.split()[0][:40]
+        assert drawn.axes[0].lines[0].get_ydata() == results["predicted_rmse"][0]
+
+
+def test_ratios_to_a_yardstick(results):
+    first = results.where(depolarization_p=1e-6)
+    ax = gn.plot.lines(first, over="bound", guides="bound")
+    np.testing.assert_allclose(ax.lines[0].get_ydata(), first["predicted_rmse"] / first["bound"])
+    np.testing.assert_allclose(ax.lines[-1].get_ydata(), 1)
+    cells = gn.plot.heat_map(results, "depth", "depolarization_p", over="sql").collections[0].get_array()
+    np.testing.assert_allclose(cells.ravel(), results["simulated_rmse"] / results["sql"])
+
+
+def test_a_cascade_below_the_bound_is_explained():
+    sweep = {"budget": [1e4, 2e4], "estimator": "weighted", "noise": {"kind": "loss", "p": [0.01, 0.99]}}
+    results = gn.run_study({"sweep": sweep})
+    assert (results["predicted_rmse"] < results["bound"]).tolist() == [False, False, True, True]
+    assert "outside the bound" in legend(gn.plot.lines(results))[-1]
+    assert "outside the bound" not in " ".join(legend(gn.plot.lines(results, where={"loss_p": 0.01})))
+
+
+def test_a_key_that_only_one_sweep_sets_parts_the_curves():
+    sweeps = [{"task": "state", "n": [10, 20]}, {"task": "state", "n": [10, 20], "s2": 0.5}]
+    ax = gn.plot.lines(gn.run_study({"sweep": sweeps}), "n", "var_jy")
+    np.testing.assert_allclose([line.get_ydata() for line in ax.lines], [[2.5, 5], [1.25, 2.5]], rtol=1e-3)
+
+
+def test_bars(results):
+    ax = gn.plot.bars(results, "depth", "predicted_rmse")
+    np.testing.assert_allclose([bar.get_width() for bar in ax.patches], results["predicted_rmse"])
+    assert legend(ax) == ["E = 1e-6", "E = 1e-4"]

@@ -1,0 +1,78 @@
+"""The grey lines of a panel: yardsticks from the results, and power laws."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._checks import Array
+from .._types import Axes
+from .labels import GUIDE_NAMES
+from .legend import MOST_ENTRIES
+from .selection import Row, Selection, grouped
+from .style import GUIDE
+
+_DASHES = (":", (0, (6, 2)), (0, (3, 1, 1, 1)))
+# Curves closer than this share of their height are drawn as one.
+_APART = 0.03
+_OUTSIDE_THE_BOUND = "a noise-free step 0 is outside the bound"
+
+
+def draw_guides(ax: Axes, selection: Selection) -> dict[str, dict[str, Any]]:
+    """Draw them, and return their entries for the legend."""
+    panel, entries = selection.panel, {}
+    is_error = panel["y"].endswith("rmse")
+    guides = panel.get("guides", ["bound", "best_case"] if is_error else [])
+    for number, guide in enumerate(guides):
+        look = {"color": GUIDE, "linestyle": _DASHES[number % len(_DASHES)], "linewidth": 0.9}
+        is_column = isinstance(guide, str)
+        if _draw(ax, _column(selection, guide) if is_column else _power_law(selection, guide), look):
+            entries[GUIDE_NAMES.get(guide, guide.replace("_", " ")) if is_column else guide["label"]] = look
+    if is_error and "bound" in (*guides, panel.get("over")) and any(map(_escapes_the_bound, selection.rows)):
+        entries[_OUTSIDE_THE_BOUND] = {"linestyle": "none"}
+    return entries
+
+
+def _escapes_the_bound(row: Row) -> bool:
+    errors = [row[name] for name in ("predicted_rmse", "simulated_rmse") if row[name] is not None]
+    return bool(errors) and min(errors) < (row["bound"] or 0) and "free of noise" in (row["notes"] or "")
+
+
+def _column(selection: Selection, column: str) -> list[Array]:
+    parts = grouped(selection.rows, selection.other_parameters([selection.panel["x"]])).values()
+    return [np.array(pairs, dtype=float) for part in parts if (pairs := selection.pairs(part, column))]
+
+
+def _power_law(selection: Selection, law: dict[str, Any]) -> list[Array]:
+    xs = sorted({row[selection.panel["x"]] for row in selection.rows if not selection.names})
+    pairs = [(x, law["factor"] * float(x) ** law["power"]) for x in xs if x > 0]
+    return [np.array(pairs, dtype=float)] if pairs else []
+
+
+def _draw(ax: Axes, curves: list[Array], look: dict[str, Any]) -> bool:
+    """Many curves share a yardstick, so each adds only the stretch that is not yet drawn."""
+    drawn: list[Array] = []
+    has_one_place = len({x for curve in curves for x in curve[:, 0]}) == 1
+    for curve in sorted(curves, key=lambda curve: (-np.ptp(curve[:, 0]), -len(curve))):
+        is_new = ~_lies_on(curve, drawn)
+        if not is_new.any() or len(drawn) >= MOST_ENTRIES:
+            continue
+        drawn.append(curve)
+        if has_one_place:
+            ax.axhline(curve[0, 1], zorder=1, **look)
+        else:
+            is_shown = np.convolve(is_new, np.ones(3))[1:-1] > 0
+            marker = "_" if len(curve) == 1 else "none"
+            ax.plot(curve[:, 0], np.where(is_shown, curve[:, 1], np.nan), marker=marker, zorder=1, **look)
+    return bool(drawn)
+
+
+def _lies_on(curve: Array, others: Sequence[Array]) -> Array:
+    """For each point of the curve, whether one of the others passes through it."""
+    covered = np.zeros(len(curve), dtype=bool)
+    for other in others:
+        is_positive = np.vstack([curve, other]).min(axis=0) > 0
+        (xs, ys), (known_xs, known_ys) = (np.log(each, out=each.copy(), where=is_positive).T for each in (curve, other))
+        gaps = np.interp(xs, known_xs, known_ys, left=np.inf, right=np.inf) - ys
+        covered |= np.abs(gaps) <= _APART * (1 if is_positive[1] else np.abs(ys))
+    return covered
