@@ -1,1 +1,7 @@
-"""Noise channels. Each file holds all the faces of one channel."""
+"""Noise channels. Each file holds all the faces of one channel, or a part that several share."""
+
+from .local_depolarization import LocalDepolarization
+from .local_noise import LocalNoise
+from .spontaneous_decay import SpontaneousDecay
+
+__all__ = ["LocalDepolarization", "LocalNoise", "SpontaneousDecay"]

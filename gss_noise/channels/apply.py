@@ -1,15 +1,16 @@
 """A state under a list of channels, as moments or as a density matrix."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .. import _checks
-from ..errors import InputError
+from ..errors import InputError, TooLargeError, UnsupportedError
 from ..states.base import SpinMoments, State
 from ..states.blocks import DEFAULT_MEMORY_LIMIT, BlockKey, require_memory
-from ..states.convert import as_state
+from ..states.convert import StateLike, as_state
 from ..states.density import DensityMatrix
 from .base import KINDS, Channel, Noise, Timing, as_channels
 
@@ -17,32 +18,59 @@ _TRACE_TOLERANCE = 1e-7
 _BYTES_PER_ENTRY = 16
 # A change of basis holds this many matrices of the largest block's size at once.
 _WORKING_COPIES = 5
+# About half a minute on one core.
+_MOST_WORK = 3e10
 
 
-def moments(state: Any, noise: Noise = None) -> SpinMoments:
-    """The mean and covariance of the collective spin under noise, in closed form at any particle number.
+def moments(state: StateLike, noise: Noise = None) -> SpinMoments:
+    """The mean and covariance of the collective spin under noise.
+
+    They are in closed form at any particle number, except under a `MasterEquation`, which is solved.
 
     Parameters
     ----------
-    state : a state, a `SpinMoments`, or a QuTiP ket or density matrix
-    noise : a channel or a list of channels, optional
+    state : StateLike
+        One of the package's states, a `SpinMoments`, or a ket or density matrix.
+    noise : Channel or list of Channel, optional
+
+    Examples
+    --------
+    >>> gn.moments(gn.GaussianState(40, 0.1), gn.ParticleLoss(0.2)).cov.diagonal().round(3)
+    array([ 8.036,  2.24 , 54.357])
     """
-    prepared, channels = prepare(as_state(state), as_channels(noise))
-    return evolve_moments(prepared.moments(), channels)
+    state, channels = as_state(state), as_channels(noise)
+    if solved := _solved_count(state, channels):
+        before = density_matrix(state, channels[: solved - 1])
+        after = evolve_moments(channels[solved - 1].moments_from(before), channels[solved:])
+    else:
+        prepared, acting = prepare(state, channels)
+        after = evolve_moments(prepared.moments(), acting)
+    return after.descended_from(state) if channels else after
 
 
-def density_matrix(state: Any, noise: Noise = None, *, memory_limit: float = DEFAULT_MEMORY_LIMIT) -> DensityMatrix:
+def density_matrix(
+    state: StateLike, noise: Noise = None, *, memory_limit: float = DEFAULT_MEMORY_LIMIT
+) -> DensityMatrix:
     """The exact density matrix under noise.
 
-    A result that would need more than ``memory_limit`` bytes, working space included, is refused before anything is
-    allocated.
+    Parameters
+    ----------
+    state : StateLike
+    noise : Channel or list of Channel, optional
+    memory_limit : float
+        A result that would need more bytes, working space included, is refused before anything is allocated. So is one
+        that would take more than 3e10 operations, about half a minute; a limit above the default allows more of those
+        in proportion.
+
+    Examples
+    --------
+    >>> rho = gn.density_matrix(gn.CoherentState(2), gn.ParticleLoss(0.5))
+    >>> {n: round(sector.tr(), 6) for n, sector in rho.sectors.items()}
+    {0: 0.25, 1: 0.5, 2: 0.25}
     """
     memory_limit = _checks.real("memory_limit", memory_limit, 0, open_low=True)
     prepared, channels = prepare(*unfold(as_state(state), as_channels(noise)))
-    _require_room(prepared.n, [(prepared.n, prepared.n)], memory_limit)
-    keys = _require_room(prepared.n, prepared.block_keys(), memory_limit)
-    for channel in channels:
-        keys = _require_room(prepared.n, channel.block_keys_after(keys), memory_limit)
+    _require_means(prepared, channels, memory_limit)
     blocks = prepared.blocks()
     rho = DensityMatrix(max(prepared.n, *(n for n, _ in blocks)), blocks)
     del blocks
@@ -53,6 +81,24 @@ def density_matrix(state: Any, noise: Noise = None, *, memory_limit: float = DEF
                 f"on_density of {channel!r} must keep the trace at 1, but left {np.real_if_close(trace):.9g}"
             )
     return rho
+
+
+def solved_part(state: State, channels: Sequence[Channel]) -> tuple[State, Sequence[Channel]]:
+    """The state after the last channel that `needs_state`, and the channels that remain."""
+    solved = _solved_count(state, channels)
+    return (density_matrix(state, channels[:solved]), channels[solved:]) if solved else (state, channels)
+
+
+def _solved_count(state: State, channels: Sequence[Channel]) -> int:
+    for channel in channels:
+        channel.require_size(state.n)
+    count = max((place + 1 for place, channel in enumerate(channels) if channel.needs_state), default=0)
+    if count and isinstance(state, SpinMoments):
+        raise UnsupportedError(
+            f"{channels[count - 1]!r} acts on a whole state, and a SpinMoments holds moments only; a MeasuredState has "
+            "the same figures and a density matrix"
+        )
+    return count
 
 
 def unfold(state: State, channels: Sequence[Channel]) -> tuple[State, tuple[Channel, ...]]:
@@ -71,7 +117,12 @@ def prepare(state: State, channels: Sequence[Channel]) -> tuple[State, list[Chan
 
 def evolve_moments(before: SpinMoments, channels: Iterable[Channel]) -> SpinMoments:
     for channel in channels:
-        before = checked_result(channel, "on_moments", channel.on_moments(before), SpinMoments)
+        after = checked_result(channel, "on_moments", channel.on_moments(before), SpinMoments)
+        if before.n_excess.any():
+            # The spin's covariance with the number goes as the mean spin does, times the share that survives.
+            moved = channel.on_moments(replace(before, mean=before.mean + before.n_excess)).mean - after.mean
+            after = replace(after, n_excess=moved * after.n / before.n)
+        before = after
     return before
 
 
@@ -81,7 +132,27 @@ def checked_result(channel: Channel, face: str, result: Any, expected: type) -> 
     return result
 
 
-def _require_room(n: int, keys: Iterable[BlockKey], limit: float) -> set[BlockKey]:
+def _require_means(state: State, channels: Sequence[Channel], limit: float) -> None:
+    """Follow the blocks through the channels, and refuse what takes too much memory or work."""
+    for channel in channels:
+        channel.require_size(state.n)
+    what = f"the density matrix of {state.n:.10g} particles"
+    _room_for(what, [(state.n, state.n)], limit)
+    (keys, _), work = _room_for(what, state.block_keys(), limit), 0.0
+    most_work = _MOST_WORK * max(1.0, limit / DEFAULT_MEMORY_LIMIT)
+    for channel in channels:
+        cost = channel.density_cost(keys)
+        keys, stored = _room_for(what, channel.block_keys_after(keys), limit)
+        require_memory(what, 2 * stored + cost.memory, limit)
+        if (work := work + cost.work) > most_work:
+            raise TooLargeError(
+                f"{what} under {channel!r} would take {work:.3g} operations, above the limit of {most_work:.3g}, which "
+                "grows with memory_limit; `moments`, `phase_variance`, `predict` and `simulate` need no density matrix"
+            )
+
+
+def _room_for(what: str, keys: Iterable[BlockKey], limit: float) -> tuple[set[BlockKey], float]:
+    """The distinct keys and the bytes of their blocks. There may be far too many, so they are checked as they come."""
     seen: set[BlockKey] = set()
     stored = largest = 0.0
     for key in keys:
@@ -90,5 +161,5 @@ def _require_room(n: int, keys: Iterable[BlockKey], limit: float) -> set[BlockKe
             size = _BYTES_PER_ENTRY * (key[1] + 1.0) ** 2
             stored, largest = stored + size, max(largest, size)
             # A channel holds its input and its output together.
-            require_memory(f"the density matrix of {n:.10g} particles", 2 * stored + _WORKING_COPIES * largest, limit)
-    return seen
+            require_memory(what, 2 * stored + _WORKING_COPIES * largest, limit)
+    return seen, stored

@@ -7,17 +7,20 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 from .. import _checks
-from .._checks import Axis
+from .._checks import Array, Axis
+from .._types import Qobj
 from ..errors import UnsupportedError
 from ..shots.angles import AngleDistribution
 from ..shots.source import ShotSource
+from ..shots.symmetric_noise import SymmetricNoise
 from ..states.base import SpinMoments, State
 from ..states.blocks import BlockKey
 from ..states.density import DensityMatrix
 from .ghz_signal import visibility_from_density
+from .mesolve import mesolved, untidied
 from .spaces import Space
 
 # Every subclass by its `kind`, for study files and the command line.
@@ -32,11 +35,35 @@ class Timing(enum.IntEnum):
     DETECTION = 2
 
 
+class Cost(NamedTuple):
+    """Bytes of working space, and operations on numbers."""
+
+    memory: float = 0.0
+    work: float = 0.0
+
+
 @dataclass(frozen=True)
 class Lindblad:
-    """Jump operators and a time for ``qutip.mesolve``, in one of the bases of `from_qutip`."""
+    """A channel's master equation, as `Channel.lindblad` gives it for a ``qutip.mesolve`` of your own.
 
-    jump_operators: list[Any]
+    Attributes
+    ----------
+    jump_operators : list of Qobj
+        The ``c_ops``. What no collective jump operator expresses, a Hamiltonian included, is among them as a
+        Liouvillian.
+    time : float
+        How long they act.
+    basis : {"symmetric", "two_mode", "piqs"}
+        As in `from_qutip`.
+
+    Examples
+    --------
+    >>> form = gn.ParticleLoss.from_rate(rate=2, duration=0.05).lindblad(4)
+    >>> len(form.jump_operators), form.time, form.basis
+    (2, 0.05, 'two_mode')
+    """
+
+    jump_operators: list[Qobj]
     time: float
     basis: str
 
@@ -47,6 +74,17 @@ class Channel(ABC):
     `on_moments` is required, and is enough for `moments`, `predict`, `plan` and Gaussian simulation. `on_density` adds
     density matrices, and everything exact at the sizes that they reach. `on_shots` adds exact shots at any size.
     `jump_operators` adds the comparison with a master equation.
+
+    Examples
+    --------
+    >>> from dataclasses import dataclass, replace
+    >>> @dataclass(frozen=True)
+    ... class Jitter(gn.Channel):
+    ...     variance: float
+    ...     def on_moments(self, before):
+    ...         return replace(before, cov=before.cov + self.variance * np.eye(3))
+    >>> round(gn.phase_variance(gn.CoherentState(100), Jitter(25)), 6)
+    0.02
     """
 
     # The name in study files and on the command line. The default is the class name in snake case.
@@ -55,12 +93,16 @@ class Channel(ABC):
     # The smallest space that holds the jump operators.
     solver_basis: ClassVar[str] = "symmetric"
     commutes_with_loss: ClassVar[bool] = False
+    # The moments after the channel do not follow from those before it. It has `moments_from` for `on_moments`.
+    needs_state: ClassVar[bool] = False
     # How long the jump operators act.
     duration: float = 1.0
 
     def __init_subclass__(cls) -> None:
         if "kind" not in vars(cls):
             cls.kind = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", cls.__name__).lower()
+        if cls.kind.startswith("_") and cls.__module__.startswith("gss_noise."):
+            return
         # A user's class called Loss must not take the place of ours in every study file.
         if cls.kind in KINDS and KINDS[cls.kind].__module__.startswith("gss_noise."):
             cls.kind = f"own_{cls.kind}"
@@ -69,6 +111,10 @@ class Channel(ABC):
     @abstractmethod
     def on_moments(self, before: SpinMoments) -> SpinMoments:
         """The moments after the channel."""
+
+    def moments_from(self, before: DensityMatrix) -> SpinMoments:
+        """The moments after a channel that `needs_state`."""
+        return self.on_density(before).moments()
 
     def on_density(self, before: DensityMatrix) -> DensityMatrix:
         """The density matrix after the channel."""
@@ -85,23 +131,28 @@ class Channel(ABC):
         """For a channel whose timing is the preparation: the state that is really prepared."""
         return before
 
-    def jump_operators(self, space: Space) -> list[Any]:
+    def jump_operators(self, space: Space) -> list[Qobj]:
         """Jump operators, or Liouvillians, that make this channel in the time `duration`."""
         raise UnsupportedError(f"{self!r} has no Lindblad form, so no master equation matches it; `moments` works")
 
     def lindblad(self, n: int, basis: str | None = None) -> Lindblad:
         """The master equation with the same effect on ``n`` particles."""
         space = Space(n, self.solver_basis if basis is None else basis)
-        return Lindblad(self.jump_operators(space), self.duration, space.basis)
+        with untidied():
+            return Lindblad(self.jump_operators(space), self.duration, space.basis)
 
-    def solve(self, rho: Any, space: Space, options: dict[str, Any]) -> tuple[Any, str]:
+    def solve(self, rho: Qobj, space: Space, options: dict[str, Any]) -> tuple[Qobj, str]:
         """Act on a ``Qobj`` without the closed forms, for comparison. Returns the result and the method's name."""
-        import qutip
+        form = self.lindblad(space.n, space.basis)
+        return mesolved(rho, form.jump_operators, form.time, options), "mesolve"
 
-        jumps = self.jump_operators(space)
-        return qutip.mesolve(
-            0 * space.spin("z"), rho, [0, self.duration], jumps, options=options
-        ).final_state, "mesolve"
+    def require_size(self, n: float) -> None:
+        """Raise `TooLargeError` if not even the moments of ``n`` particles are within reach."""
+        return None
+
+    def density_cost(self, before: Iterable[BlockKey]) -> Cost:
+        """What `on_density` takes for these blocks, where that is far more than their size, to be checked first."""
+        return Cost()
 
     def block_keys_after(self, before: Iterable[BlockKey]) -> Iterable[BlockKey]:
         """The blocks that `on_density` will return, so that their memory can be checked first."""
@@ -127,6 +178,17 @@ class Channel(ABC):
     @property
     def rotation_axis(self) -> Axis | None:
         """The axis, for a channel that is a mixture of collective rotations about one."""
+        return None
+
+    @property
+    def symmetric_form(self) -> SymmetricNoise | None:
+        """The channel as rotations, depolarization and loss, where it is made of them."""
+        axis, angles = self.rotation_axis, self.rotation_angles
+        return None if axis is None or angles is None else SymmetricNoise(turns=((axis, angles),))
+
+    @property
+    def bloch_map(self) -> tuple[Array, Array] | None:
+        """M and t, for a channel that takes the Bloch vector b of each particle to M b + t."""
         return None
 
     @property

@@ -7,7 +7,7 @@ from ..errors import TooLargeError, UnsupportedError
 from ..shots.bare import bare_source
 from ..shots.source import ShotSource
 from ..states.base import State
-from .apply import checked_result, density_matrix, unfold
+from .apply import checked_result, density_matrix, solved_part, unfold
 from .base import Channel, before_detection
 
 Answer = TypeVar("Answer")
@@ -18,7 +18,7 @@ _DETOUR_MEMORY = 5e8
 
 def with_source(state: State, channels: Sequence[Channel], question: Callable[[ShotSource], Answer]) -> Answer:
     """Put a question to the source that the channels build, or failing that, to that of their density matrix."""
-    state, channels = unfold(state, channels)
+    state, channels = unfold(*solved_part(state, channels))
     try:
         return question(_followed_by(bare_source(state), channels))
     except UnsupportedError as refusal:

@@ -1,61 +1,105 @@
 """The Hilbert spaces in which a master equation is written, with their operators as ``Qobj``."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import scipy
 
 from .. import _checks
 from .._checks import Array
+from .._types import ArrayLike, Qobj
 from ..errors import InputError
-from ..states.density import BASES, fock_indices
+from ..states.blocks import BlockKey
+from ..states.coupling import BlockStack
+from ..states.density import fock_indices
 from ..states.operators import spin_operators
+
+SOLVER_BASES = ("symmetric", "two_mode", "piqs")
+_LADDERS = {"+": (1, 1j, 0), "-": (1, -1j, 0)}
 
 
 @dataclass(frozen=True)
 class Space:
-    """The space of ``n`` particles, or of up to ``n`` for two modes, in one of the bases of `from_qutip`."""
+    """The space in which a master equation is written. `MasterEquation` and `Channel.jump_operators` are handed one.
+
+    Parameters
+    ----------
+    n : int
+        The number of particles; for two modes, the most.
+    basis : {"symmetric", "two_mode", "piqs"}
+        As in `from_qutip`.
+
+    Examples
+    --------
+    >>> gn.Space(2).spin("z").diag()
+    array([ 1.,  0., -1.])
+    >>> a, b = gn.Space(2, "two_mode").modes()
+    >>> a.dims
+    [[3, 3], [3, 3]]
+    """
 
     n: int
     basis: str = "symmetric"
 
     def __post_init__(self) -> None:
-        _checks.assign(self, n=_checks.whole("n", self.n), basis=_checks.choice("basis", self.basis, BASES))
+        _checks.assign(self, n=_checks.whole("n", self.n), basis=_checks.choice("basis", self.basis, SOLVER_BASES))
 
     @property
     def dims(self) -> list[int]:
         return {"symmetric": [self.n + 1], "two_mode": [self.n + 1] * 2, "piqs": [(self.n + 2) ** 2 // 4]}[self.basis]
 
-    def operator(self, matrix: Any) -> Any:
+    def operator(self, matrix: ArrayLike | scipy.sparse.sparray) -> Qobj:
+        """A matrix as an operator on this space."""
         import qutip
 
         return qutip.Qobj(scipy.sparse.csr_matrix(matrix), dims=[self.dims, self.dims])
 
-    def spin(self, axis: Any) -> Any:
-        """The collective spin along ``axis``: 'x', 'y', 'z' or a vector."""
-        x, y, z = _checks.unit_vector(_checks.axis("axis", axis))
+    def spin(self, axis: str | Sequence[float]) -> Qobj:
+        """The collective spin along 'x', 'y', 'z' or a vector; or its ladder operator '+' or '-'."""
+        is_ladder = isinstance(axis, str) and axis in _LADDERS
+        x, y, z = _LADDERS[str(axis)] if is_ladder else _checks.unit_vector(_checks.axis("axis", axis))
         if self.basis == "two_mode":
             a, b = self.modes()
             # Lowering first keeps the truncation from touching any state of up to n particles.
             raising = a.dag() * b
             return ((x - 1j * y) * raising + (x + 1j * y) * raising.dag() + z * (a.dag() * a - b.dag() * b)) / 2
-        spins = [self.n] if self.basis == "symmetric" else range(self.n, -1, -2)
-        blocks = [x * jx + y * jy + z * jz for jx, jy, jz in map(spin_operators, spins)]
+        blocks = [x * jx + y * jy + z * jz for jx, jy, jz in (spin_operators(two_j) for _, two_j in self.blocks())]
         return self.operator(scipy.sparse.block_diag(blocks))
 
-    def modes(self) -> tuple[Any, Any]:
-        """The annihilation operators a and b."""
+    def modes(self) -> tuple[Qobj, Qobj]:
+        """The annihilation operators a, of the particles that are up, and b."""
         import qutip
 
         self.require("two_mode")
         destroy, identity = qutip.destroy(self.n + 1), qutip.qeye(self.n + 1)
         return qutip.tensor(destroy, identity).to("csr"), qutip.tensor(identity, destroy).to("csr")
 
+    def on_each_particle(self, single: Array) -> Qobj:
+        """The sum over the particles of a map that takes |r><s| to ``single[t, u, r, s]`` |t><u|, as a Liouvillian."""
+        import qutip
+
+        self.require("piqs")
+        stack, size = BlockStack(self.n, self.n, self.n % 2), self.dims[0]
+        # QuTiP stacks the columns of a density matrix.
+        places = stack.packed({key: states[:, None] + size * states for key, states in self.blocks().items()}).ravel()
+        summed = stack.summed_over_particles(single).tocoo()
+        matrix = scipy.sparse.csr_matrix((summed.data, (places[summed.row], places[summed.col])), (size**2, size**2))
+        return qutip.Qobj(matrix, dims=[[self.dims, self.dims]] * 2, superrep="super")
+
+    def blocks(self) -> dict[BlockKey, Array]:
+        """For each particle number and total spin, the indices of its states from m = j to -j."""
+        if self.basis == "two_mode":
+            return {(n, n): fock_indices(n, self.n + 1) for n in range(self.n + 1)}
+        sizes = np.arange(self.n + 1, 0 if self.basis == "piqs" else self.n, -2).tolist()
+        return {
+            (self.n, size - 1): np.arange(end - size, end) for size, end in zip(sizes, np.cumsum(sizes), strict=True)
+        }
+
     def sectors(self) -> list[tuple[Array, Array]]:
         """For each particle number, the indices of its symmetric states and of all its states."""
         if self.basis == "two_mode":
-            return [(fock_indices(n, self.n + 1),) * 2 for n in range(self.n + 1)]
+            return [(states, states) for states in self.blocks().values()]
         return [(np.arange(self.n + 1), np.arange(self.dims[0]))]
 
     def require(self, basis: str) -> None:

@@ -4,9 +4,13 @@ A block of total spin j splits into the last particle and a rest of spin j - 1/2
 follow from that split.
 """
 
+import itertools
 from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+import scipy
 
 from .._checks import Array
 from .blocks import Blocks
@@ -40,22 +44,71 @@ def remove_particle(blocks: Blocks) -> Blocks:
     return result
 
 
-def flip_particle(blocks: Blocks) -> Blocks:
-    """Apply sigma_z to one particle picked at random."""
-    result: Blocks = {}
-    for (n, two_j), block in blocks.items():
-        for two_rest, chance in rests(n, two_j):
-            for two_new in {two_rest + 1, two_rest - 1} - {-1}:
-                shared = min(two_j, two_new)
-                m = descending_levels(shared)
-                (up, down), (new_up, new_down) = (clebsch_gordan(spin, two_rest, m) for spin in (two_j, two_new))
-                kraus = new_up * up - new_down * down
-                kept = block[1:-1, 1:-1] if shared < two_j else block
-                flipped = np.outer(kraus, chance * kraus) * kept
-                accumulate(result, {(n, two_new): np.pad(flipped, 1) if shared < two_new else flipped})
-    return result
-
-
 def accumulate(total: Blocks, blocks: Blocks, weight: float = 1.0) -> None:
     for key, block in blocks.items():
         total[key] = total[key] + weight * block if key in total else weight * block
+
+
+@dataclass(frozen=True)
+class BlockStack:
+    """The blocks of ``n`` particles from the spin ``highest``/2 down to ``lowest``/2, in one array.
+
+    Each is padded to the size of the largest, so that a step in j or in m is the same stride everywhere.
+    """
+
+    n: int
+    highest: int
+    lowest: int
+
+    @property
+    def spins(self) -> range:
+        return range(self.highest, self.lowest - 1, -2)
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return len(self.spins), self.highest + 1, self.highest + 1
+
+    def packed(self, blocks: Blocks) -> Array:
+        stack = np.zeros(self.shape, dtype=np.result_type(*blocks.values()))
+        for key, view in self.views(stack).items():
+            view[:] = blocks.get(key, 0)
+        return stack
+
+    def views(self, stack: Array) -> Blocks:
+        size = self.highest + 1
+        return {(self.n, two_j): stack[i, i : size - i, i : size - i] for i, two_j in enumerate(self.spins)}
+
+    def summed_over_particles(self, single: Array) -> Any:
+        """The sum over all particles of one linear map, as a sparse matrix on the flattened stack.
+
+        ``single[t, u, r, s]`` takes |r><s| of a particle to |t><u|.
+        """
+        count, size, _ = self.shape
+        diagonals: dict[int, Array] = {}
+        for lowered in (-1, 0, 1):
+            chances, amplitudes = self._routes(lowered)
+            for t, u, r, s in np.argwhere(single):
+                shift = (lowered * size + t - r) * size + u - s
+                left = single[t, u, r, s] * chances * amplitudes[t, r]
+                diagonals[shift] = diagonals.get(shift, 0) + left @ amplitudes[u, s].transpose(0, 2, 1)
+        data = np.empty((len(diagonals), count * size**2), dtype=single.dtype)
+        shifts = list(diagonals)
+        for row, shift in zip(data, shifts, strict=True):
+            row[:] = diagonals.pop(shift).ravel()
+        return scipy.sparse.dia_array((data, -np.array(shifts, dtype=int)), shape=(data.shape[1],) * 2)
+
+    def _routes(self, lowered: int) -> tuple[Array, Array]:
+        """From each j to j - ``lowered``, by way of either rest: n times its chance, and the amplitudes of |t><r|."""
+        count, size, _ = self.shape
+        chances, amplitudes = np.zeros((count, 1, 2)), np.zeros((2, 2, count, size, 2))
+        for i, two_j in enumerate(self.spins):
+            two_new, m = two_j - 2 * lowered, descending_levels(two_j)
+            for route, (two_rest, chance) in enumerate(rests(self.n, two_j)):
+                if abs(two_new - two_rest) != 1 or two_new not in self.spins:
+                    continue
+                chances[i, 0, route], before = self.n * chance, clebsch_gordan(two_j, two_rest, m)
+                for t, r in itertools.product((0, 1), repeat=2):
+                    fits = np.flatnonzero(np.abs(m + r - t) <= two_new / 2)
+                    after = clebsch_gordan(two_new, two_rest, m[fits] + r - t)
+                    amplitudes[t, r, i, i + fits, route] = before[r][fits] * after[t]
+        return chances, amplitudes

@@ -1,0 +1,51 @@
+"""Shots under local noise: measuring a noisy particle is measuring a clean one along another direction, and erring."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._checks import Array
+from ..shots.binomial import flipped
+from ..shots.flips import after_flips
+from ..shots.source import Directions, Outcomes, Shots, WrappedSource, groups, merged
+
+
+@dataclass(frozen=True, eq=False)
+class Misread(WrappedSource):
+    """For b -> ``matrix`` b + ``shift``. ``blur`` is 1 - matrix matrix^T, with the digits that a difference loses."""
+
+    matrix: Array
+    shift: Array
+    blur: Array
+    commutes_with_phase: bool
+
+    def draw(self, directions: Directions, rng: np.random.Generator) -> Shots:
+        clean, up_chance, down_chance = self._readout(directions)
+        return flipped(self.inner.draw(clean, rng), up_chance, down_chance, rng)
+
+    def distribution(self, directions: Directions, weights: Array) -> list[Outcomes]:
+        clean, *chances = self._readout(directions)
+        pairs, labels = np.unique(np.broadcast_arrays(*chances, weights)[:2], axis=1, return_inverse=True)
+        totals: dict[int | None, Outcomes] = {}
+        for label, where in groups(labels):
+            by_number: dict[int, list[Outcomes]] = {}
+            for part in self.inner.distribution(clean[where], weights[where]):
+                by_number.setdefault(part.particles(), []).append(part)
+            for n, parts in by_number.items():
+                misread = after_flips(merged(parts), *pairs[:, label])
+                totals[n] = merged([totals[n], misread]) if n in totals else misread
+        return list(totals.values())
+
+    def _readout(self, directions: Directions) -> tuple[Directions, Array | float, Array | float]:
+        """The clean directions, and the chances that up reads as down and that down reads as up."""
+        if self.commutes_with_phase and directions.azimuth is None:
+            x, y, _ = self.matrix[1]
+            chance = max(float(self.blur[1, 1]), 0.0) / (2 + 2 * math.hypot(x, y))
+            return Directions(directions.theta + math.atan2(x, y)) if x or y < 0 else directions, chance, chance
+        vectors = directions.vectors()
+        clean = self.matrix.T @ vectors
+        lost = np.einsum("is,is->s", vectors, self.blur @ vectors)
+        chance = lost / (2 + 2 * np.sqrt(np.einsum("is,is->s", clean, clean)))
+        bias = self.shift / 2 @ vectors
+        return Directions.from_vectors(clean), np.clip(chance - bias, 0, 1), np.clip(chance + bias, 0, 1)

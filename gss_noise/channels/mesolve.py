@@ -1,0 +1,68 @@
+"""A call of ``qutip.mesolve`` that does not depend on the unit of time, and that knows its cost first."""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from .._types import Qobj
+from ..errors import InputError, TooLargeError
+
+# Entries of the Liouvillian and of the state that the integrator may pass over: about half a minute on one core.
+_MOST_WORK = 1e10
+# An explicit integrator takes about this many steps for each unit of the Liouvillian's norm, and some to start.
+_STEPS_PER_NORM, _FIRST_STEPS = 2, 40
+# Adams' method keeps the state at each of its orders.
+_PASSES_OVER_STATE = 12
+
+
+@contextmanager
+def untidied() -> Iterator[None]:
+    """QuTiP drops entries below 1e-14, whatever their unit. Inside this context it keeps them."""
+    import qutip
+
+    with qutip.CoreOptions(auto_tidyup=False):
+        yield
+
+
+def mesolved(rho: Qobj, jumps: Sequence[Any], duration: float, options: dict[str, Any]) -> Qobj:
+    """``rho`` after jump operators and Liouvillians have acted for ``duration``."""
+    import qutip
+
+    jumps = list(jumps) if isinstance(jumps, list | tuple) else [jumps]
+    if not duration or not jumps:
+        return rho
+    with untidied():
+        # Operators that depend on the time keep its unit. For the others, the duration becomes the unit.
+        if all(isinstance(jump, qutip.Qobj) for jump in jumps):
+            jumps = [(duration if jump.issuper else math.sqrt(duration)) * jump.to("csr") for jump in jumps]
+            _require_quick(jumps, rho.shape[0])
+            duration = 1.0
+        try:
+            nothing = qutip.qzero(rho.dims[0], dtype="csr")
+            return qutip.mesolve(nothing, rho, [0, duration], jumps, options=options).final_state
+        except qutip.solver.IntegratorException as error:
+            raise InputError(
+                f"mesolve failed at rtol = {options.get('rtol')} and atol = {options.get('atol')} ({error}); larger "
+                "tolerances ask less of it"
+            ) from None
+
+
+def _require_quick(jumps: Sequence[Qobj], dimension: int) -> None:
+    """Estimate the Liouvillian's size and norm without building it."""
+    entries, norm, outflow = 0.0, 0.0, np.zeros(dimension)
+    for jump in jumps:
+        matrix = abs(jump.data_as("csr_matrix"))
+        if jump.issuper:
+            entries, norm = entries + matrix.nnz, norm + matrix.sum(axis=0).max()
+        else:
+            entries += float(matrix.nnz) ** 2
+            outflow += matrix.T @ (matrix @ np.ones(dimension))
+    steps = _FIRST_STEPS + _STEPS_PER_NORM * (norm + 2 * outflow.max())
+    if not (work := steps * (entries + _PASSES_OVER_STATE * dimension**2)) <= _MOST_WORK:
+        raise TooLargeError(
+            f"mesolve would take about {work:.3g} operations for this noise in {dimension} dimensions, above the limit "
+            f"of {_MOST_WORK:.3g}; compare at fewer particles, or with weaker noise"
+        )
