@@ -28,10 +28,12 @@ def read_text(path: Path, max_bytes: int) -> str:
     """The file's text with plain line ends, from UTF-8, UTF-16, UTF-32 or, failing those, Windows-1252."""
     try:
         with path.open("rb") as stream:
-            raw = stream.read(max_bytes + 1)
+            # A pipe has no size to ask for, so the length of what was read is checked too.
+            size = os.fstat(stream.fileno()).st_size
+            raw = stream.read(max_bytes + 1) if size <= max_bytes else b""
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror})") from None
-    if len(raw) > max_bytes:
+    if max(size, len(raw)) > max_bytes:
         raise InputError(f"{path}: the file is larger than the limit of {max_bytes / 1e6:g} MB")
     try:
         text = raw.decode(_encoding(raw))
@@ -40,7 +42,8 @@ def read_text(path: Path, max_bytes: int) -> str:
             raise InputError(f"{path}: the file is cut short or is not text; save it as UTF-8") from None
         warn(f"{path} is not UTF-8 and was read as Windows-1252; if a title looks wrong, save it as UTF-8")
         text = raw.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
-    return text.lstrip("\ufeff").rstrip("\x1a\0").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.lstrip("\ufeff").rstrip("\x1a\0")
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
 def _encoding(raw: bytes) -> str:

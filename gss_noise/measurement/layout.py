@@ -1,0 +1,142 @@
+"""Where the table lies in a text file, and what separates its cells. The csv module splits the lines."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ..errors import InputError
+from .cells import is_gap, looks_numeric
+from .names import Name, is_unit
+
+SPACES = " "
+# On a tie the earlier one wins: a comma may be a decimal comma, and spaces may pad any other separator.
+_SEPARATORS = ("\t", ";", ",", "|", SPACES)
+# A spreadsheet's error values, such as #DIV/0!, begin like a comment and are none.
+COMMENT = r"[ \t]*(?:#(?!N/A|[A-Z/0]+[!?])|%(?![,;\t])|//|```)"
+MOST_LINES_ABOVE = 1000
+_SAMPLE_LINES = 40
+_LONGEST_HEAD = 5_000_000
+
+Row = list[str]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The ``names`` of the columns if a header gives them, and the lines and characters above the first data row."""
+
+    separator: str
+    width: int
+    names: Row | None
+    lines_above: int
+    offset: int
+    sample: list[Row]
+
+
+def find_layout(text: str, wanted: Sequence[str]) -> Layout:
+    """``wanted`` are names that the caller expects in the header, beside the usual ones."""
+    lines = text[:_LONGEST_HEAD].split("\n", MOST_LINES_ABOVE + _SAMPLE_LINES)
+    if len(lines) > MOST_LINES_ABOVE + _SAMPLE_LINES or len(text) > _LONGEST_HEAD:
+        lines.pop()
+    has_digits = [line for line in lines if re.search(r"\d", line) and not re.match(COMMENT, line)]
+    sample = has_digits[len(has_digits) // 2 :][-_SAMPLE_LINES:]
+    separator = max(_SEPARATORS, key=lambda mark: _numeric_share([_cells(line, mark) for line in sample]))
+    layout = _laid_out(lines, separator, sample, wanted)
+    if separator == "," and layout.names is None:
+        # One named column with decimal commas looks like two columns with no names.
+        single = _laid_out(lines, ";", sample, wanted, must_exist=False)
+        if single.width == 1 and single.names and Name.read(single.names[0]).role:
+            return single
+    return layout
+
+
+def _laid_out(lines: Row, separator: str, sample: Row, wanted: Sequence[str], must_exist: bool = True) -> Layout:
+    typical = [row for line in sample if any(map(looks_numeric, row := _cells(line, separator)))]
+    if not typical:
+        if not must_exist:
+            return Layout(separator, 0, None, 0, 0, [])
+        raise InputError(f"holds no rows of numbers{f' in its first {MOST_LINES_ABOVE} lines' * (len(lines) > 999)}")
+    width = Counter(map(len, typical)).most_common(1)[0][0]
+    most_words = max(_count_words(row) for row in typical if len(row) == width)
+    usual_words = Counter(map(_count_words, typical)).most_common(1)[0][0]
+    rows = [_cells(re.sub(f"^{COMMENT}[#%]*", "", line), separator) for line in lines[:MOST_LINES_ABOVE]]
+    is_comment = [bool(re.match(COMMENT, line)) for line in lines]
+
+    def is_data(place: int) -> bool:
+        return not is_comment[place] and any(map(looks_numeric, rows[place]))
+
+    # The header is the row that names the most known columns; of several, the last before the data begin.
+    header, best, full_rows = None, 0, 0
+    for place, row in enumerate(rows):
+        if any(map(looks_numeric, row)):
+            full_rows += is_data(place) and len(row) == width and _count_words(row) <= usual_words
+            if full_rows > _SAMPLE_LINES or (full_rows and best):
+                break
+        elif len(row) == width or not (is_comment[place] or separator == SPACES):
+            known = sum(bool(name.role) or any(map(name.answers_to, wanted)) for name in map(Name.read, row))
+            if known >= max(best, min(2, width)):
+                header, best, full_rows = place, known, 0
+    if header is not None:
+        start = next((place for place in range(header + 1, len(rows)) if is_data(place)), len(rows))
+        while start < len(rows) - 1 and _count_words(rows[start]) > most_words and len(rows[start]) != width:
+            start += 1
+    else:
+        fitting = (place for place, row in enumerate(rows) if len(row) >= width and _count_words(row) <= usual_words)
+        start = next(filter(is_data, fitting), len(rows))
+        header = _plain_header(rows[:start], is_comment, width)
+    if start == len(rows):
+        raise InputError(f"holds no rows of numbers below a header in its first {MOST_LINES_ABOVE} lines")
+    names = None if header is None else _with_units(rows[header], rows[header + 1 : start])
+    offset = sum(map(len, lines[:start])) + start
+    first_rows = [rows[place] for place in range(start, min(start + _SAMPLE_LINES, len(rows))) if is_data(place)]
+    if names is not None:
+        # Empty cells may trail a row. More filled ones than names is a fault, which the reader locates.
+        filled = max(len(names), *(len(row) for row in first_rows if not any(row[len(names) :])), 0)
+        width = filled
+        names += [""] * (width - len(names))
+    return Layout(separator, width, names, start, offset, first_rows + typical)
+
+
+def _plain_header(above: list[Row], is_comment: list[bool], width: int) -> int | None:
+    """The last row above the data, not counting one of units, if it names nearly every column."""
+    for place in reversed(range(len(above))):
+        if (filled := [cell for cell in above[place] if cell]) and not all(map(is_unit, filled)):
+            fits = len(above[place]) == width or (not is_comment[place] and len(above[place]) == width - 1 > 1)
+            return place if fits and len(filled) >= max(width - 1, min(2, width)) else None
+    return None
+
+
+def _with_units(names: Row, between: list[Row]) -> Row:
+    for row in between:
+        if len(row) == len(names) and any(map(is_unit, row)):
+            return [
+                f"{name} ({unit.strip('()[]{}')})" if is_unit(unit) and not Name.read(name).unit else name
+                for name, unit in zip(names, row, strict=True)
+            ]
+    return list(names)
+
+
+def _cells(line: str, separator: str) -> Row:
+    if separator == SPACES:
+        line = line.replace("\t", " ").strip()
+    try:
+        row = [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])]
+    except csv.Error:
+        return [line]
+    if separator == SPACES:
+        # "Angle (deg)" is one name.
+        for place in reversed(range(1, len(row))):
+            if re.fullmatch(r"[(\[]\D*[)\]]", row[place]):
+                row[place - 1] += " " + row.pop(place)
+    return row
+
+
+def _count_words(row: Row) -> int:
+    return sum(not (looks_numeric(cell) or is_gap(cell)) for cell in row)
+
+
+def _numeric_share(rows: list[Row]) -> tuple[float, bool]:
+    """How well a separator fits: the share of the cells that it makes numbers, and whether it splits anything."""
+    cells = [cell for row in rows for cell in row if not is_gap(cell)]
+    return sum(map(looks_numeric, cells)) / max(len(cells), 1), sum(len(row) > 1 for row in rows) > len(rows) / 2

@@ -1,0 +1,187 @@
+"""A table of cells, from a file or a frame. pandas reads the file."""
+
+from __future__ import annotations
+
+import io
+import re
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._checks import Array
+from .._text import read_text
+from ..errors import InputError, collected_warnings, located
+from .cells import decimal_mark, number
+from .layout import COMMENT, SPACES, Layout, find_layout
+from .names import Name
+from .record import MAX_SHOTS, require_size
+from .remedies import option
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+else:
+    DataFrame = type("DataFrame", (), {"__module__": "pandas"})
+
+MAX_FILE_BYTES = 400_000_000
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """The rows that are not empty. The index of ``cells`` holds their line numbers, or a frame's row numbers."""
+
+    cells: DataFrame
+    names: list[Name] | None
+    row_word: str
+    decimal: str | None
+    is_decimal_stated: bool
+
+    @classmethod
+    def of_frame(cls, frame: DataFrame, decimal: str | None) -> Sheet:
+        import pandas as pd
+
+        require_size(len(frame))
+        if any(name is not None for name in frame.index.names):
+            frame = frame.reset_index(allow_duplicates=True)
+        names = None if isinstance(frame.columns, pd.RangeIndex) else [Name.read(str(name)) for name in frame.columns]
+        cells = frame.set_axis(range(frame.shape[1]), axis=1).set_axis(pd.RangeIndex(1, len(frame) + 1), axis=0)
+        return cls(cells, names, "row", decimal or ".", decimal is not None)
+
+    @classmethod
+    def of_file(cls, path: Path, wanted: Sequence[str], decimal: str | None) -> Sheet:
+        # A wrong guess at the code page spoils at most a name, and that has its own message.
+        with collected_warnings():
+            text = read_text(path, MAX_FILE_BYTES)
+        with located(str(path)):
+            if text.startswith("PK\x03") or "\0" in text[:10_000]:
+                raise InputError("is not text; save it as CSV, or read it with pandas and pass the frame")
+            if len(text) > 2 * MAX_SHOTS:
+                require_size(text.count("\n") - text.count("\n\n") - 1)
+            layout = find_layout(text, wanted)
+            mark = decimal or decimal_mark((cell for row in layout.sample for cell in row), layout.separator)
+            if layout.separator == "," and mark is None:
+                mark = "."
+            cells = _parsed(text[layout.offset :], layout, mark)
+        names = None if layout.names is None else [Name.read(name) for name in layout.names]
+        return cls(cells, names, "line", mark, decimal is not None)
+
+    @property
+    def width(self) -> int:
+        return int(self.cells.shape[1])
+
+    def label(self, place: int) -> str:
+        return repr(self.names[place].text) if self.names and self.names[place].text else f"column {place + 1}"
+
+    def is_empty(self, place: int) -> bool:
+        return bool(self.cells[place].isna().all())
+
+    def without_first_row(self) -> Sheet:
+        return replace(self, cells=self.cells.iloc[1:])
+
+    def numbers(self, places: Sequence[int]) -> list[Array]:
+        """These columns, with NaN for gaps. A row with only words in them is a remark, and counts as a gap."""
+        columns, words = zip(*(self._column(place) for place in places), strict=True)
+        for place, rows in zip(places, words, strict=True):
+            for row in rows[np.logical_or.reduce([np.isfinite(column[rows]) for column in columns])][:1]:
+                raise InputError(
+                    f"{self._where(row, place)}: {self.cells[place].iloc[row]!r} is not a number; correct it, or "
+                    "empty the cell to leave the shot out"
+                )
+        return list(columns)
+
+    def _column(self, place: int) -> tuple[Array, Array]:
+        """The values, and the rows that hold a word."""
+        import pandas as pd
+
+        cells = self.cells[place]
+        if cells.dtype.kind in "iuf":
+            return cells.to_numpy(float, na_value=np.nan), np.empty(0, int)
+        codes, distinct = pd.factorize(cells)
+        values: list[float | None] = []
+        try:
+            for cell in distinct.tolist():
+                is_parsed = isinstance(cell, int | float) and not isinstance(cell, bool)
+                values.append(cell if is_parsed else number(str(cell), self.decimal, self.is_decimal_stated))
+        except InputError as doubt:
+            raise InputError(f"{self._where(int(np.argmax(codes == len(values))), place)}: {doubt}") from None
+        # The code of a missing cell is -1, which picks the entry added last.
+        is_word = np.array([value is None for value in values] + [False])
+        return np.array([*values, np.nan], dtype=float)[codes], np.flatnonzero(is_word[codes])
+
+    def _where(self, row: int, place: int) -> str:
+        return f"{self.row_word} {self.cells.index[row]}, {self.label(place)}"
+
+
+def _parsed(body: str, layout: Layout, decimal: str | None) -> DataFrame:
+    import pandas as pd
+
+    # Comments are emptied and not removed, so that rows keep their line numbers.
+    if any(mark in body for mark in "#%`") or "//" in body:
+        body = re.sub(rf"\n{COMMENT}.*", "\n", body)
+        if layout.separator == SPACES:
+            body = re.sub(r" # .*", "", body)
+    if any(layout.sample[0][layout.width :]):
+        raise _too_many_cells(layout, 1)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+            cells = pd.read_csv(
+                io.BytesIO(body.encode(errors="replace")),
+                sep=r"\s+" if layout.separator == SPACES else layout.separator,
+                header=None,
+                names=range(layout.width),
+                index_col=False,
+                # While the mark is in doubt, neither is accepted here, and `number` looks at each cell that has one.
+                decimal=decimal or "\1",
+                skipinitialspace=True,
+                skip_blank_lines=False,
+            )
+    except (pd.errors.ParserError, OverflowError) as error:
+        if match := re.search(r"Expected \d+ fields in line (\d+)", str(error)):
+            raise _too_many_cells(layout, int(match[1])) from None
+        raise InputError(f"is no table ({str(error).strip()}); look for a quotation mark that is not closed") from None
+    cells.index += layout.lines_above + 1
+    if '"' in body and len(cells) < body.rstrip("\n").count("\n") + 1:
+        _require_no_swallowed_rows(cells, layout)
+    if cells[layout.width - 1].hasnans:
+        lacks_last = cells[layout.width - 1].isna()
+        cells = cells.drop(cells[lacks_last].pipe(lambda rows: rows.index[rows.isna().all(axis=1)]))
+        if layout.separator == SPACES:
+            _empty_short_rows(cells, body.split("\n"), layout)
+    return cells
+
+
+def _empty_short_rows(cells: DataFrame, lines: list[str], layout: Layout) -> None:
+    """Between spaces, a missing cell shifts the rest, and nothing shows which one it was."""
+    suspects = cells.index[cells[layout.width - 1].isna()]
+    if short := [line for line in suspects if len(lines[line - layout.lines_above - 1].split()) < layout.width]:
+        for place in range(layout.width):
+            cells[place] = cells[place].mask(cells.index.isin(short))
+
+
+def _require_no_swallowed_rows(cells: DataFrame, layout: Layout) -> None:
+    """A quoted cell may span lines, but between two stray quotation marks it swallows shots."""
+    for place in range(layout.width):
+        if cells[place].dtype.kind not in "iufb":
+            spans = cells[place].astype(str).str.contains(rf"\n[^\n]*\d\s*{re.escape(layout.separator)}[^\n]*\n")
+            if spans.any():
+                raise InputError(f"line {spans.idxmax()}: a quotation mark opens a cell that holds rows; remove it")
+
+
+def _too_many_cells(layout: Layout, row: int) -> InputError:
+    hint = "; decimal commas need semicolons or tabs between the cells" * (layout.separator == ",")
+    return InputError(
+        f"line {layout.lines_above + row} has more cells than the table's {layout.width} columns; correct it, or "
+        f"begin it with # to leave it out{hint}"
+    )
+
+
+def require_shots_in_first_row(sheet: Sheet, reason: str | None) -> None:
+    if reason:
+        raise InputError(
+            f"{sheet.row_word} {sheet.cells.index[0]} holds numbers, but may be a header, since {reason}; pass "
+            f"{option('header', True)} to skip it, or {option('header', False)} to read it as shots"
+        )

@@ -1,0 +1,115 @@
+"""The picture of a fitted state."""
+
+import io
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .._types import Axes
+from ..measurement.estimate import Estimate
+from ..measurement.result import StateFit
+from ..study.files import write_atomically
+from .style import COLOURS, GUIDE, PANEL_SIZE, drawing, style
+
+PICTURE_FORMATS = ("png", "pdf", "svg")
+_CURVE_POINTS = 721
+
+
+def state_fit(fit: StateFit, ax: Axes | Sequence[Axes] | None = None) -> Axes:
+    """Draw the measured variances with the fitted law, and beside them the fringe, if there is one.
+
+    Parameters
+    ----------
+    fit : StateFit
+        From `fit_state` or `load_fit`.
+    ax : Matplotlib axes, or two of them, optional
+        One takes the variances, and a second the fringe. The first is returned.
+
+    Examples
+    --------
+    >>> gn.plot.state_fit(gn.fit_state(gn.example_shots(), detection=3)).get_xlabel()
+    'tomography angle (degrees)'
+    """
+    if not isinstance(fit, StateFit):
+        _checks.refuse("fit", fit, "what `fit_state` returns")
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        with style():
+            ax = list(plt.figure(figsize=_size(fit)).subplots(1, _panels(fit), squeeze=False)[0])
+    panels: list[Any] = list(ax) if isinstance(ax, Sequence | np.ndarray) and len(ax) else [ax]
+    first, *rest = panels
+    with drawing(first):
+        _draw_variances(fit, first)
+    if rest and fit.fringe_law:
+        with drawing(rest[0]):
+            _draw_fringe(fit, rest[0])
+    return first
+
+
+def save_state_fit(fit: StateFit, path: Path) -> None:
+    """The format is the path's suffix, one of `PICTURE_FORMATS`."""
+    from matplotlib.figure import Figure
+
+    with style():
+        figure, content = Figure(figsize=_size(fit)), io.BytesIO()
+        state_fit(fit, list(figure.subplots(1, _panels(fit), squeeze=False)[0]))
+        figure.savefig(content, format=path.suffix[1:].lower())
+    write_atomically(path, content.getvalue())
+
+
+def _panels(fit: StateFit) -> int:
+    return 2 if fit.fringe_law else 1
+
+
+def _size(fit: StateFit) -> tuple[float, float]:
+    return PANEL_SIZE[0] * _panels(fit), PANEL_SIZE[1]
+
+
+def _draw_variances(fit: StateFit, ax: Axes) -> None:
+    angles, variances, errors = np.reshape(fit.variance_points, (-1, 3)).T
+    # The law repeats after half a turn. The points are folded into the half turn around the minimum.
+    nearest = angles[np.argmin(variances)] if len(angles) else fit.angle
+    centre = fit.angle + math.pi * round((nearest - fit.angle) / math.pi)
+    folded = (angles - centre + math.pi / 2) % math.pi - math.pi / 2 + centre
+    # Denser near the minimum, where the curve is sharp.
+    grid = centre + math.pi / 2 * np.linspace(-1, 1, _CURVE_POINTS) ** 3
+    law = _sinusoid(fit.variance_law, 2 * grid)
+    ax.axhline(0, color=GUIDE, linewidth=0.6, linestyle=":")
+    ax.plot(np.degrees(grid), _decibels(law), color=COLOURS[0], label="fit")
+    if fit.detection:
+        own = _decibels(law - 4 * fit.detection**2 / fit.n)
+        ax.plot(np.degrees(grid), own, color=COLOURS[1], linestyle="--", label="state alone")
+    heights, bars = np.reshape(
+        [Estimate(*point).decibels_above(1) for point in zip(variances, errors, strict=True)], (-1, 2)
+    ).T
+    ax.errorbar(np.degrees(folded), heights, bars, fmt="o", color="black", markersize=2.5, linewidth=0.7, label="shots")
+    low = min(heights.min(initial=0), -fit.squeezing_db) - 3
+    ax.set_ylim(max(ax.get_ylim()[0], low), None)
+    ax.set(xlabel="tomography angle (degrees)", ylabel="variance over N/4 (dB)")
+    squeezing = str(Estimate(fit.squeezing_db, fit.squeezing_db_error)).replace("+/-", "±")
+    ax.set_title(f"N = {fit.n}, squeezing {'at least ' * ('minimum' in fit.problems)}{squeezing} dB")
+    ax.legend(loc="lower left")
+
+
+def _draw_fringe(fit: StateFit, ax: Axes) -> None:
+    phases, means, errors = np.reshape(fit.fringe_points, (-1, 3)).T
+    grid = np.linspace(phases.min(initial=0), phases.max(initial=0), _CURVE_POINTS)
+    ax.plot(np.degrees(grid), _sinusoid(fit.fringe_law, grid), color=COLOURS[0])
+    ax.errorbar(np.degrees(phases), means, errors, fmt="o", color="black", markersize=2.5, linewidth=0.7)
+    ax.set(xlabel="Ramsey phase (degrees)", ylabel="mean of 2μ/N")
+    if fit.contrast is not None:
+        ax.set_title(f"contrast {Estimate(fit.contrast, fit.contrast_error or 0.0)}".replace("+/-", "±"))
+
+
+def _sinusoid(law: tuple[float, ...], x: np.ndarray) -> np.ndarray:
+    mean, cos, sin = law or (math.nan,) * 3
+    return mean + cos * np.cos(x) + sin * np.sin(x)
+
+
+def _decibels(ratios: np.ndarray) -> np.ndarray:
+    return 10 * np.log10(np.where(ratios > 0, ratios, np.nan))
