@@ -15,8 +15,7 @@ from ..study.files import make_folder, write_atomically
 from ..study.results import Results, require_results
 from .automatic import automatic_figures
 from .fonts import add_fallback_fonts
-from .heat import heat_map
-from .lines import lines
+from .panels import draw_panel
 from .style import PANEL_SIZE, style
 
 _LETTERS_PER_COLUMN = 42
@@ -95,8 +94,6 @@ def _figure(results: Results, described: dict[str, Any]) -> Figure:
         title = f"({chr(ord('a') + place)}) " * (len(panels) > 1) + panel.get("title", "")
         options = {**panel, "title": textwrap.fill(title, _LETTERS_PER_COLUMN, max_lines=3)}
         with located(f"figure {described['name']!r}, panel {place + 1}"):
-            (heat_map if "color" in panel else lines)(
-                results, ax=figure.add_subplot(rows, columns, place + 1), **options
-            )
+            draw_panel(results, figure.add_subplot(rows, columns, place + 1), **options)
     add_fallback_fonts(figure)
     return figure

@@ -34,6 +34,9 @@ _HEADLINES = (
     "simulated_tail",
     "phase_error",
     "solver_phase_error",
+    "rmse_without",
+    "share",
+    "threshold",
 )
 
 
