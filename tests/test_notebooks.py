@@ -62,5 +62,5 @@ def test_a_channel_from_a_cell_runs_on_workers_and_the_figures_of_its_study_show
         "import matplotlib.pyplot as plt; plt.plot([1, 2])",
     ]
     cells = execute(nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(source) for source in sources]))
-    assert cells[0][-1].text == "[50.0, 75.0, 1.0, 2.0]\n"
+    assert "".join(output.text for output in cells[0] if output.name == "stdout") == "[50.0, 75.0, 1.0, 2.0]\n"
     assert pictures(cells) == [0, 2, 1, 1]

@@ -15,7 +15,7 @@ from ..readout.husimi import husimi
 from ..states.coherent import CoherentState
 from ..states.convert import StateLike, as_state
 from ..states.operators import rotate_vectors
-from .style import drawing, own_or_new, style
+from .style import drawing, style
 
 # Pixels across a sphere: more for a large ensemble, whose state is thin.
 _PIXELS = (240, 700)
@@ -132,7 +132,8 @@ def husimi_stages(
         if np.array(ax, dtype=object).shape != (len(stages),):
             _checks.refuse("ax", ax, f"a sequence of {len(stages)} axes")
         for axes, (title, stage) in zip(ax, stages.items(), strict=True):
-            _sphere(own_or_new(axes), *stage, *_VIEW).set_title(title, loc="center")
+            with drawing(axes):
+                _sphere(axes, *stage, *_VIEW).set_title(title, loc="center")
     return ax
 
 

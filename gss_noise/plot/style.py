@@ -67,12 +67,12 @@ def _start_notebook_backend() -> None:
 def drawing(ax: Axes | None, size: tuple[float, float] = PANEL_SIZE) -> Iterator[Axes]:
     """The user's axes or new ones, in the package's style, and with fonts for the text that is drawn on them."""
     with style():
-        ax = own_or_new(ax, size)
+        ax = _own_or_new(ax, size)
         yield ax
         add_fallback_fonts(ax)
 
 
-def own_or_new(ax: Axes | None, size: tuple[float, float] = PANEL_SIZE) -> Axes:
+def _own_or_new(ax: Axes | None, size: tuple[float, float] = PANEL_SIZE) -> Axes:
     import matplotlib.axes
 
     if ax is None:

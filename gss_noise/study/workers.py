@@ -10,6 +10,7 @@ from collections import deque
 from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, as_completed, wait
 from contextlib import closing, contextmanager, suppress
+from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection
 
 from .._version import __version__
@@ -122,8 +123,10 @@ def _pool(workers: int, context: str) -> Iterator[Executor]:
     )
     with theirs, ours:
         try:
+            with _ctrl_c_held_back():
+                started = pool.submit(int)
             # A pool that cannot start is no fault of any point.
-            if pool.submit(int).exception() is not None:
+            if started.exception() is not None:
                 raise RuntimeError(
                     "the worker processes did not start; their own error is printed above. If it comes from your "
                     'script, put its work under `if __name__ == "__main__":`'
@@ -131,6 +134,21 @@ def _pool(workers: int, context: str) -> Iterator[Executor]:
             yield pool
         finally:
             pool.shutdown(kill_workers=True)
+
+
+@contextmanager
+def _ctrl_c_held_back() -> Iterator[None]:
+    """Workers that start in here inherit the block, and so print no traceback if Ctrl-C comes while they import."""
+    if sys.platform == "win32":
+        yield
+        return
+    # Its first start would lift the block.
+    resource_tracker.ensure_running()
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _leave_with_parent(lifeline: Connection) -> None:
