@@ -22,7 +22,9 @@ class Figure:
         )
 
     def __str__(self) -> str:
-        target = f"<= {self.at_most:g}" if self.at_most else f">= {self.at_least:g}" if self.at_least else ""
+        target = (
+            f"<= {self.at_most:g}" if self.at_most is not None else f">= {self.at_least:g}" if self.at_least else ""
+        )
         return f"{self.name:<58} {self.value:>9.4g}  {target:<9} {'' if self.is_met else 'MISSED':<6} {self.detail}"
 
 

@@ -42,6 +42,7 @@ from .states.gaussian import GaussianState
 from .states.twisted import TwistedState
 from .study.bundled import bundled_studies
 from .study.files import load_cascade, save_cascade
+from .study.fit_files import example_shots, load_fit, save_fit
 from .study.results import Results, load_results
 from .study.runner import run_study
 from .study.spec import Study, load_study
@@ -95,12 +96,14 @@ __all__ = [
     "density_matrix",
     "echo_phase_variance",
     "estimator_statistics",
+    "example_shots",
     "fisher_information",
     "from_qutip",
     "ghz_cascade",
     "ghz_visibility",
     "husimi",
     "load_cascade",
+    "load_fit",
     "load_results",
     "load_study",
     "moments",
@@ -114,6 +117,7 @@ __all__ = [
     "quantum_fisher_information",
     "run_study",
     "save_cascade",
+    "save_fit",
     "simulate",
     "smallest_squeezing",
     "standard_cascade",

@@ -74,6 +74,10 @@ def finite_array(name: str, value: Any) -> Array:
     return array.astype(float)
 
 
+def listed(name: str, value: Any) -> list[Any]:
+    return value if isinstance(value, list) else refuse(name, value, "a list")
+
+
 def suggestion(word: object, known: Iterable[str]) -> str:
     """A '; did you mean ...?' to append to a message, or nothing."""
     close = difflib.get_close_matches(str(word).lower(), list(known), n=1)

@@ -4,8 +4,8 @@ import json
 from typing import Any
 
 from .. import _checks
-from ..errors import InputError, located
-from .json_fields import as_list, require_keys, without_repeats
+from .._json import read_document, require_keys
+from ..errors import located
 from .stored_channels import channel_entry, read_channel
 from .stored_states import FIRST_KINDS, read_state, state_entry
 
@@ -41,26 +41,17 @@ def _step_entry(state: Any, copies: int, noise: Any, readout: str) -> dict[str, 
 
 
 def read(text: str) -> dict[str, Any]:
-    try:
-        document = json.loads(text, object_pairs_hook=without_repeats)
-    except InputError:
-        raise
-    except (ValueError, RecursionError, TypeError) as error:
-        raise InputError(f"a saved cascade must be JSON, but this is not: {error}") from None
-    if not isinstance(document, dict) or document.get("format") != FORMAT:
-        raise InputError(f'a saved cascade must be a JSON object with "format": "{FORMAT}"')
-    if (version := _checks.whole("version", document.get("version"))) > VERSION:
-        _checks.refuse("version", version, f"at most {VERSION}", "; a newer file needs a newer gss-noise")
+    document = read_document(text, "a saved cascade", FORMAT, VERSION)
     required = ["format", "version", "estimator", "opening", "steps"]
     require_keys("the cascade", document, required, ["prior", "beta", "notes"])
     notes, beta = document.get("notes", []), document.get("beta")
     if not isinstance(notes, list) or not all(isinstance(note, str) for note in notes):
         _checks.refuse("notes", notes, "a list of strings")
     steps = []
-    for index, entry in enumerate(as_list("steps", document["steps"])):
+    for index, entry in enumerate(_checks.listed("steps", document["steps"])):
         with located(f"steps[{index}]"):
             require_keys("a step", entry, ["state"], ["copies", "noise", "readout"])
-            noise = [read_channel(channel) for channel in as_list("noise", entry.get("noise", []))]
+            noise = [read_channel(channel) for channel in _checks.listed("noise", entry.get("noise", []))]
             steps.append(entry | {"state": read_state(entry["state"]), "noise": noise})
     beta = None if beta is None else _checks.real("beta", beta, 0)
     others = {name: document.get(name) for name in ("estimator", "opening", "prior")}

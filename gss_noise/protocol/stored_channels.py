@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
+from .._json import require_keys
 from ..channels.base import KINDS, Channel
 from ..errors import InputError, UnsupportedError
-from .json_fields import require_keys
 
 
 def channel_entry(channel: Channel) -> dict[str, Any]:

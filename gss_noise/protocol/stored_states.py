@@ -7,6 +7,7 @@ import numpy as np
 
 from .. import _checks
 from .._checks import Array
+from .._json import require_keys
 from ..states.base import SpinMoments, State
 from ..states.coherent import CoherentState
 from ..states.convert import checked_blocks
@@ -15,7 +16,6 @@ from ..states.gaussian import GaussianState
 from ..states.ket import KetState
 from ..states.measured import MeasuredState
 from ..states.twisted import TwistedState
-from .json_fields import as_list, require_keys
 
 # The kinds that version 1 of the format has.
 FIRST_KINDS = ("coherent", "gaussian", "twisted", "moments", "ket", "density")
@@ -63,7 +63,7 @@ def read_state(entry: Any) -> State:
         return KetState(len(vector) - 1, vector)
     require_keys("a density state", entry, ["kind", "n", "blocks"])
     most, blocks = _checks.whole("n", entry["n"]), {}
-    for item in as_list("blocks", entry["blocks"]):
+    for item in _checks.listed("blocks", entry["blocks"]):
         block = _complex_array(item, "n", 2)
         n = _checks.whole("n of a block", item["n"], len(block) - 1, most)
         if (n - len(block)) % 2 == 0:

@@ -85,8 +85,8 @@ def _curvature(cascade: Cascade, stages: Sequence[Stage]) -> float:
     for stage in reversed(stages[max(cascade.opening_steps - 1, 0) :]):
         forecast, met = stage.forecast, 0.0 if stage.reader.prior_variance is None else float(stage.forecast.met)
         inherited = forecast.gain**2 * stage.signal.bend * met / stage.step.copies
-        # For a Gaussian u, <arcsin(u)^2> = v + v^2 + ..., and <tan(u)^2> = v + 2 v^2 + ...; both get a margin.
-        total += surviving * (2 * float(forecast.variance) ** 2 + 6 * met * inherited)
+        # For a Gaussian u, <arcsin(u)^2> = v + v^2 and <tan(u)^2> = v + 2 v^2; the margins are for the lattice.
+        total += surviving * (4 * float(forecast.variance) ** 2 + 6 * met * inherited)
         surviving *= float(forecast.carry)
     return total
 

@@ -1,0 +1,101 @@
+"""Seeded random cascades under random conditions, many of them poor on purpose."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from setups import CHANNELS, ESTIMATORS
+
+import gss_noise as gn
+
+KINDS = ("standard", "fallback", "hand-made", "planned")
+
+
+@dataclass(frozen=True)
+class Case:
+    kind: str
+    cascade: gn.Cascade
+    noise: list[gn.Channel]
+    # The keywords of `predict` and `simulate`.
+    conditions: dict[str, Any]
+
+
+class Dice:
+    def __init__(self, seed: int) -> None:
+        self.rng = np.random.default_rng([9, seed])
+
+    def number(self, low: float, high: float) -> float:
+        return float(f"{math.exp(self.rng.uniform(math.log(low), math.log(high))):.3g}")
+
+    def count(self, low: float, high: float) -> int:
+        return round(self.number(low, high))
+
+    def chance(self, p: float) -> bool:
+        return self.rng.random() < p
+
+    def pick(self, options: Any) -> Any:
+        return options[self.rng.integers(len(options))]
+
+
+def random_case(seed: int) -> Case:
+    dice, kind = Dice(seed), KINDS[seed % len(KINDS)]
+    noise, estimator = _noise(dice), dice.pick(ESTIMATORS)
+    conditions: dict[str, Any] = {}
+    if kind == "planned":
+        return _planned(dice, noise, estimator)
+    if kind == "hand-made":
+        cascade = _hand_made(dice, estimator)
+    else:
+        cascade = gn.standard_cascade(dice.count(12, 400), dice.count(1, 6), estimator=estimator)
+    if kind == "fallback":
+        cascade = gn.multi_copy_fallback(cascade, noise, round(cascade.total_particles * dice.number(1, 100)))
+    if dice.chance(0.25):
+        conditions["assumed"] = [*noise[dice.chance(0.5) :], gn.ParticleLoss(dice.number(1e-3, 0.2))]
+    if dice.chance(0.2):
+        conditions["motion"] = _motion(dice, gn.predict(cascade, noise).rmse, cascade.total_particles)
+    return Case(kind, cascade, noise, conditions)
+
+
+def _noise(dice: Dice) -> list[gn.Channel]:
+    noise = [CHANNELS[kind](dice.rng) for kind in dice.rng.choice(len(CHANNELS), dice.pick([0, 1, 1, 2, 3]), False)]
+    if dice.chance(0.15):
+        noise.append(gn.CollectiveDephasing(sigma=dice.number(1e-4, 0.1), axis=dice.pick("zzyx"), shared=True))
+    if dice.chance(0.1):
+        # An offset with a little jitter, and now and then a jump.
+        jitter, jump = dice.number(1e-4, 0.01), dice.number(1e-6, 1e-2)
+        angles = dice.number(0.01, 2) + np.array([-jitter, jitter, dice.number(0.1, 3)])
+        noise.append(gn.CollectiveDephasing(distribution=(angles, [1, 1, jump]), axis="z"))
+    return noise
+
+
+def _motion(dice: Dice, rmse: float, particles: int) -> gn.Drift | gn.RandomWalk:
+    """A phase that moves by about the error over the whole run."""
+    times = {"step_time": dice.pick([0, 0.1]), "particle_time": 1 / particles}
+    distance = rmse * dice.number(0.3, 10)
+    return gn.Drift(distance, **times) if dice.chance(0.5) else gn.RandomWalk(distance**2, **times)
+
+
+def _hand_made(dice: Dice, estimator: str) -> gn.Cascade:
+    opening = dice.pick(["half_angle", "quadratures", "quadratures", "prior"])
+    first = gn.Step(gn.CoherentState(dice.count(5, 300)), dice.pick([1, 1, 2, 3, 7]))
+    steps = [first] * {"half_angle": 1, "quadratures": 2, "prior": 0}[opening]
+    for _ in range(dice.count(1, 4)):
+        step = gn.Step(_state(dice, dice.count(2, 400)), dice.pick([1, 2, dice.count(1, 60), dice.count(1, 2000)]))
+        steps.append(replace(step, noise=gn.ParticleLoss(dice.number(1e-3, 0.3))) if dice.chance(0.1) else step)
+    return gn.Cascade(steps, estimator, opening, prior=dice.number(0.01, 0.5) if opening == "prior" else None)
+
+
+def _state(dice: Dice, n: int) -> Any:
+    kind = dice.pick(["coherent", "gaussian", "gaussian", "twisted", "twisted"])
+    if kind == "coherent":
+        return gn.CoherentState(n)
+    if kind == "gaussian":
+        return gn.GaussianState(n, dice.number(1 / n, 1))
+    return gn.TwistedState(n, dice.number(0.05, 1.2) * n ** (-2 / 3))
+
+
+def _planned(dice: Dice, noise: list[gn.Channel], estimator: str) -> Case:
+    budget, conditions = dice.count(500, 1e7), {}
+    options: dict[str, Any] = {"max_ensemble": dice.count(50, 1e5), "max_squeezing_db": dice.count(3, 30)}
+    return Case("planned", gn.plan(budget, noise, estimator, **options), noise, conditions)

@@ -1,0 +1,79 @@
+"""Fit the constants of the forecasts to exact shots, and hold the values in use against the fits."""
+
+import math
+import warnings
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from measure import Figure
+
+import gss_noise as gn
+from gss_noise.protocol.estimators import base, failures, rejection
+from gss_noise.protocol.readouts import calibrate
+
+TRIALS = 400_000
+# Precise steps after the one under test. They free every stray but those that are nearly half a turn off.
+FREEING_STEPS = 3
+
+
+def figures() -> Iterator[Figure]:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", gn.ValidityWarning)
+        yield _compared("REVERSED_QUADRATURE", base.REVERSED_QUADRATURE, list(_reversed_quadratures()))
+        yield _compared("OUTVOTED_QUADRATURE", base.OUTVOTED_QUADRATURE, list(_outvoted_quadratures()))
+        yield _compared("REVERSED_STEP", base.REVERSED_STEP, list(_reversed_steps()))
+    shrinking, decay = _spoilt()
+    yield _compared("SPOILT_SHRINKING", failures.SPOILT_SHRINKING, [shrinking])
+    yield _compared("SPOILT_DECAY", failures.SPOILT_DECAY, [decay])
+
+
+def _compared(name: str, used: float, samples: Sequence[float]) -> Figure:
+    fitted = math.exp(np.mean(np.log(samples)))
+    detail = f"fitted {fitted:.3g}; cases from {min(samples):.2g} to {max(samples):.2g}"
+    return Figure(f"{name}, in use over fitted", used / fitted, 1.3, 1 / 1.3, detail)
+
+
+def _stuck(steps: list[gn.Step], **cascade: object) -> float:
+    """The mean square error of the runs that stay astray, in units of pi^2, before the last steps halved it."""
+    whole = gn.Cascade([*steps, *[gn.Step(gn.CoherentState(10**8))] * FREEING_STEPS], **cascade)
+    run = gn.simulate(whole, trials=TRIALS, seed=1, progress_bar=False)
+    return float(run.weights @ (run.errors**2 * (np.abs(run.errors) > 0.1))) * 2**FREEING_STEPS / math.pi**2
+
+
+def _reversed_quadratures() -> Iterator[float]:
+    for n, copies, noise in (
+        (7, 1, []),
+        (3, 3, []),
+        (14, 1, [gn.ParticleLoss(0.3)]),
+        (12, 1, [gn.LocalDephasing(0.15)]),
+        (30, 1, [gn.DetectionNoise(4)]),
+        (1000, 1, [gn.CollectiveDephasing(4)]),
+        (1000, 3, [gn.CollectiveDephasing(2)]),
+        (1000, 1, [gn.CollectiveDephasing(5, axis="z")]),
+    ):
+        step = gn.Step(gn.CoherentState(n), copies, noise=noise)
+        yield _stuck([step] * 2, opening="quadratures") / (2 * calibrate(step.state, noise, False).reversal(copies))
+
+
+def _outvoted_quadratures() -> Iterator[float]:
+    for copies in (1, 3, 5):
+        step = gn.Step(gn.CoherentState(1000), copies, noise=gn.Depolarization(0.03))
+        yield _stuck([step] * 2, opening="quadratures") / (2 * base.chance_outvoted(0.03, copies, rejects=False))
+
+
+def _reversed_steps() -> Iterator[float]:
+    for w, noise in ((2, []), (4, []), (30, [gn.CollectiveDephasing(3)]), (10, [gn.DetectionNoise(25)])):
+        for prior in (0.45, 0.55):
+            step = gn.Step(gn.GaussianState(100, w / 100), noise=noise)
+            exposed = math.exp(-(math.pi**2) / 8 / prior**2)
+            yield _stuck([step], prior=prior) / (exposed * calibrate(step.state, noise, False).reversal(1))
+
+
+def _spoilt() -> tuple[float, float]:
+    """What the robust estimator reads when every copy is an outlier, over what it reads from one."""
+    signal, rng = calibrate(gn.GaussianState(1000, 0.005), [gn.Depolarization(1e-3)], True), np.random.default_rng(1)
+    counts = np.array([2, 3, 4, 5, 7])
+    readings = (rejection.mean_of_inliers(rng.uniform(-1, 1, (50_000, k)) * signal.reach, signal, 1e-4) for k in counts)
+    squares = [np.mean(np.arcsin(np.clip(reading, -1, 1)) ** 2) for reading in readings]
+    slope, intercept = np.polyfit(np.log(counts), np.log(squares / failures.arcsine_of_uniform(signal.reach)), 1)
+    return math.exp(intercept), -slope

@@ -1,0 +1,106 @@
+"""The twisting echo as a step. Its fringe is narrow, so it is read by its slope, and never inverted."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ... import _checks
+from ..._checks import Array
+from ...channels.base import Channel
+from ...readout.echo import EchoFringe, echo_source
+from ...shots.source import ShotSource
+from ...states.base import State
+from ...states.twisted import TwistedState
+from ..scatter import Scatter, Scores
+from ..signal import Signal
+from .base import OutcomeMoments, Readout
+
+# The fringe is about 1/(1 + n chi_t) wide. Its curl and its bend are taken at this share of that, where they decide.
+_PROBE = 0.8
+# The step of the slope's central difference, in units of that probe.
+_DIFFERENCE = 1e-4
+# The curl of a sine, which the echo becomes as the twist vanishes.
+_LEAST_CURL = 1 / 3
+# Past this many probes the fringe has died away, and its exact moments are costly.
+_FRINGE_END = 8
+_SHARED_NODES = 7
+# A narrow fringe has no far side to send a run to, so the chance of a reversal is taken as exp(-this).
+_STEADY = 100.0
+
+
+class Echo(Readout):
+    covers_circle = False
+
+    def check(self, state: State) -> None:
+        if not isinstance(state, TwistedState):
+            _checks.refuse("the state of an echo step", state, "a TwistedState, whose twist the echo undoes")
+
+    def signal(self, state: State, channels: Sequence[Channel]) -> Signal:
+        fringe, probe = EchoFringe(state, channels), _probe(state)
+        offset = _offset(channels)
+        means, variances = fringe.outcome_moments(probe * np.array([0, 1, _DIFFERENCE, -_DIFFERENCE]) - offset)
+        slope = float(means[2] - means[3]) / (2 * _DIFFERENCE * probe) if offset else fringe.slope
+        curl = max(-2 * math.log(max((means[1] - means[0]) / (slope * probe), 1e-3)) / probe**2, _LEAST_CURL)
+        floor, bend = float(variances[0]) / slope**2, max(float(variances[1] - variances[0]), 0) / (slope * probe) ** 2
+        shared = 0.0
+        if any(channel.is_shared for channel in channels):
+            own = EchoFringe(state, [channel for channel in channels if not channel.is_shared])
+            shared = min(floor, _shared_variance(own, channels, offset) / slope**2)
+        return Signal(floor - shared, bend, state.n / 2 / slope, _STEADY, 0.0, slope, offset, shared, curl=curl)
+
+    def phase(self, reading: Array) -> Array:
+        return reading
+
+    def source(self, state: State, channels: Sequence[Channel]) -> ShotSource:
+        return echo_source(state, channels)
+
+    def outcome_moments(self, state: State, channels: Sequence[Channel]) -> OutcomeMoments:
+        fringe = EchoFringe(state, channels)
+        return lambda directions: fringe.outcome_moments(directions.theta)
+
+    def scatter(self, state: State, channels: Sequence[Channel]) -> Scatter:
+        return _EchoScatter(state, channels)
+
+
+class _EchoScatter(Scatter):
+    """Gaussian outcomes about the exact fringe. A shared angle moves all copies along it together."""
+
+    def __init__(self, state: State, channels: Sequence[Channel]) -> None:
+        self._own = EchoFringe(state, [channel for channel in channels if not channel.is_shared])
+        self._shifts, self._weights = _shared_shifts(channels)
+        self._offset, self._end = _offset(channels), _FRINGE_END * _probe(state)
+
+    def usual(self, phase: Array, copies: float, scores: Scores) -> tuple[Array, Array]:
+        phases = np.add.outer(np.clip(phase, -self._end, self._end) - self._offset, self._shifts)
+        means, variances = self._own.outcome_moments(phases)
+        mean = means @ self._weights
+        variance = ((means - mean[:, None]) ** 2 + variances / copies) @ self._weights
+        return mean, np.outer(np.sqrt(variance), scores.z)
+
+
+def _probe(state: State) -> float:
+    assert isinstance(state, TwistedState)
+    return _PROBE / (1 + state.n * state.chi_t)
+
+
+def _offset(channels: Sequence[Channel]) -> float:
+    """The mean of the angles about z, which are the only ones that the echo takes."""
+    turns = [(c.rotation_axis[2], c.rotation_angles.moments) for c in channels if c.rotation_axis and c.rotation_angles]
+    return sum(sign * math.atan2(angle.sin, angle.cos) for sign, angle in turns)
+
+
+def _shared_shifts(channels: Sequence[Channel]) -> tuple[Array, Array]:
+    """The sum of the shared angles, as a Gaussian on a few nodes."""
+    shared = [channel for channel in channels if channel.is_shared]
+    angles = [channel.rotation_angles.moments for channel in shared if channel.rotation_angles]
+    nodes, weights = np.polynomial.hermite_e.hermegauss(_SHARED_NODES if shared else 1)
+    return _offset(shared) + math.sqrt(sum(a.var_cos + a.var_sin for a in angles)) * nodes, weights / weights.sum()
+
+
+def _shared_variance(own: EchoFringe, channels: Sequence[Channel], offset: float) -> float:
+    shifts, weights = _shared_shifts(channels)
+    means = own.outcome_moments(shifts - offset)[0]
+    return float(weights @ (means - weights @ means) ** 2)
