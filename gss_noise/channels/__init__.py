@@ -2,6 +2,7 @@
 
 from .local_depolarization import LocalDepolarization
 from .local_noise import LocalNoise
+from .master_equation import MasterEquation
 from .spontaneous_decay import SpontaneousDecay
 
-__all__ = ["LocalDepolarization", "LocalNoise", "SpontaneousDecay"]
+__all__ = ["LocalDepolarization", "LocalNoise", "MasterEquation", "SpontaneousDecay"]

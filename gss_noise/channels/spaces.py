@@ -1,6 +1,7 @@
 """The Hilbert spaces in which a master equation is written, with their operators as ``Qobj``."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +11,7 @@ from .. import _checks
 from .._checks import Array
 from .._types import ArrayLike, Qobj
 from ..errors import InputError
-from ..states.blocks import BlockKey
+from ..states.blocks import BlockKey, Blocks
 from ..states.coupling import BlockStack
 from ..states.density import fock_indices
 from ..states.operators import spin_operators
@@ -95,6 +96,37 @@ class Space:
         return {
             (self.n, size - 1): np.arange(end - size, end) for size, end in zip(sizes, np.cumsum(sizes), strict=True)
         }
+
+    def packed(self, blocks: Blocks) -> Array:
+        """The entries of all blocks end to end, row by row."""
+        return np.concatenate([blocks[k].ravel() if k in blocks else np.zeros((k[1] + 1) ** 2) for k in self.blocks()])
+
+    def unpacked(self, entries: Array) -> Blocks:
+        keys = list(self.blocks())
+        parts = np.split(entries, np.cumsum([(two_j + 1) ** 2 for _, two_j in keys[:-1]], dtype=int))
+        return {key: part.reshape(key[1] + 1, -1) for key, part in zip(keys, parts, strict=True)}
+
+    def checked_operators(self, name: str, given: object) -> list[Qobj]:
+        """What a user's function of the space returned, as a list of operators and Liouvillians on it."""
+        import qutip
+
+        checked, size = [], math.prod(self.dims)
+        for part in given if isinstance(given, list | tuple | Iterator) else [given]:
+            if (isinstance(part, np.ndarray) or scipy.sparse.issparse(part)) and np.shape(part) == (size, size):
+                part = self.operator(part)
+            if not isinstance(part, qutip.Qobj):
+                hint = "; for operators that change in time, put several MasterEquations in a list"
+                _checks.refuse(f"what {name} returns", part, "made of constant Qobj operators on the Space", hint)
+            if part.shape != (size**2 if part.issuper else size,) * 2:
+                raise InputError(
+                    f"{name} must give operators on {self!r}, of dimension {size}, but gave the shape {part.shape}; "
+                    "build them from `space.spin` or `space.modes`. For single particles, use LocalNoise.from_jumps"
+                )
+            stored = part.data_as()
+            if not np.isfinite(stored if isinstance(stored, np.ndarray) else stored.data).all():
+                raise InputError(f"{name} must have finite entries, but gave NaN or infinity on {self!r}")
+            checked.append(part.to("csr") if part.issuper else self.operator(part.to("csr").data_as("csr_matrix")))
+        return checked
 
     def sectors(self) -> list[tuple[Array, Array]]:
         """For each particle number, the indices of its symmetric states and of all its states."""
