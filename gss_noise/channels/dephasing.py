@@ -12,7 +12,7 @@ import numpy as np
 from .. import _checks
 from .._checks import Array, Axis
 from ..errors import InputError, UnsupportedError
-from ..shots.angles import AngleDistribution, GaussianAngles, VonMisesAngles, require_nodes
+from ..shots.angles import AngleDistribution, GaussianAngles, VonMisesAngles, require_nodes, sin_and_drop
 from ..shots.source import Directions, Outcomes, Shots, ShotSource, WrappedSource
 from ..states.base import SpinMoments
 from ..states.density import DensityMatrix
@@ -152,7 +152,15 @@ class RandomlyTurned(WrappedSource):
     angles: AngleDistribution
 
     def _turned(self, directions: Directions, angles: Array) -> Directions:
-        return Directions.from_vectors(rotate_vectors(directions.vectors(), self.axis, -angles))
+        x, y, z = self.axis
+        if x == y == 0 and directions.azimuth is None:
+            return Directions(directions.theta + z * angles)
+        if x == z == 0:
+            return Directions(directions.theta, y * angles + (0 if directions.azimuth is None else directions.azimuth))
+        sin, drop = sin_and_drop(angles)
+        vectors, cross = directions.vectors(), cross_matrix(self.axis)
+        across = cross @ vectors
+        return Directions.from_vectors(vectors - sin * across + drop * (cross @ across))
 
     def draw(self, directions: Directions, rng: np.random.Generator) -> Shots:
         return self.inner.draw(self._turned(directions, self.angles.draw(len(directions), rng)), rng)

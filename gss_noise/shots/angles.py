@@ -16,6 +16,13 @@ from ..errors import TooLargeError
 _MAX_NODES = 400_000
 
 
+def sin_and_drop(angles: Array) -> tuple[Array, Array]:
+    """sin and 1 - cos from one tangent, which is faster than either and keeps the digits of both at small angles."""
+    tangent = np.tan(angles / 2)
+    sin = 2 * tangent / (1 + tangent * tangent)
+    return sin, sin * tangent
+
+
 @dataclass(frozen=True)
 class AngleMoments:
     """Means, variances and covariance of cos(phi) and sin(phi)."""

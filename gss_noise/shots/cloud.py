@@ -8,6 +8,7 @@ import numpy as np
 from .._checks import Array
 from ..states.base import SpinMoments
 from ..states.figures import bending_variance
+from .angles import sin_and_drop
 from .source import Directions, Shots, ShotSource
 
 # An arc this long, in rad^2, is a full ring already.
@@ -25,22 +26,22 @@ class Cloud(ShotSource):
         jx, (var_x, _, var_z) = float(moments.mean[0]), moments.cov.diagonal()
         self.arc_variance = math.asinh(var_z / jx**2) if var_z < math.sinh(_WIDEST_ARC) * jx**2 else _WIDEST_ARC
         self.bent_share = min(1.0, bending_variance(jx, var_z) / var_x) if var_x > 0 else 0.0
-        self.widths = np.sqrt(moments.cov.diagonal())
 
     def values(self, directions: Directions, rng: np.random.Generator) -> Array:
         """Continuous outcomes, narrowed by the variance of 1/12 that rounding adds."""
         x, y, z = directions.vectors()
-        along_x, along_y, along_z = x * self.widths[0], y * self.widths[1], z * self.widths[2]
-        arc = self.arc_variance
-        angle = math.sqrt(arc) * rng.standard_normal(len(directions))
-        # cos(angle) and sin(angle), each scaled to mean 0 and variance 1.
-        bend = (-math.expm1(-arc / 2) - 2 * np.sin(angle / 2) ** 2) * (math.sqrt(2) / -math.expm1(-arc))
-        deviation = along_x * math.sqrt(self.bent_share) * bend
-        deviation += np.sqrt(along_y**2 + (1 - self.bent_share) * along_x**2) * rng.standard_normal(len(directions))
+        arc, (var_x, var_y, var_z) = self.arc_variance, self.moments.cov.diagonal()
+        sin, drop = sin_and_drop(math.sqrt(arc) * rng.standard_normal(len(directions)))
+        # The cosine and the sine of the place on the arc, each scaled to mean 0 and to the variance that it carries.
+        mean_drop = -math.expm1(-arc / 2)
+        deviation = x * (mean_drop - drop) * (math.sqrt(2 * self.bent_share * var_x) / -math.expm1(-arc))
+        along_x, along_y = var_x * x * x, var_y * y * y
+        deviation += np.sqrt(along_y + (1 - self.bent_share) * along_x) * rng.standard_normal(len(directions))
+        variance = along_x + along_y
         if directions.azimuth is not None:
-            deviation += along_z * np.sin(angle) / math.sqrt(-math.expm1(-2 * arc) / 2)
-        variance = np.maximum(along_x**2 + along_y**2 + along_z**2, 1 / 12)
-        return x * self.moments.mean[0] + deviation * np.sqrt(1 - 1 / (12 * variance))
+            deviation += z * sin * math.sqrt(2 * var_z / -math.expm1(-2 * arc))
+            variance += var_z * z * z
+        return x * self.moments.mean[0] + deviation * np.sqrt(1 - 1 / np.maximum(12 * variance, 1))
 
     def draw(self, directions: Directions, rng: np.random.Generator) -> Shots:
         return on_lattice(self.values(directions, rng), round(self.moments.n))

@@ -39,7 +39,7 @@ class CoherentSource(ShotSource):
         return CoherentState(self.n).window(), 0.0
 
     def draw(self, directions: Directions, rng: np.random.Generator) -> Shots:
-        along_x = np.sin(directions.theta) if directions.azimuth is None else directions.vectors()[0]
+        along_x = directions.vectors()[0].clip(-1, 1)
         ups = binomial(np.broadcast_to(self.n, len(directions)), (1 + along_x) / 2, rng)
         return Shots(ups - self.n / 2, self.n)
 

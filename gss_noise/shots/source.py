@@ -6,6 +6,7 @@ directions on the way in, and the outcomes on the way out.
 
 from __future__ import annotations
 
+import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -17,7 +18,7 @@ from .._checks import Array, Axis
 from ..errors import UnsupportedError
 from ..states.base import State
 from ..states.window import Window, require_levels
-from .angles import AngleDistribution
+from .angles import AngleDistribution, sin_and_drop
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,14 +36,15 @@ class Directions:
         x, y, z = vectors
         if not z.any():
             return cls(np.arctan2(x, y))
-        return cls(np.arctan2(np.hypot(x, z), y), np.arctan2(z, x))
+        return cls(np.arctan2(np.sqrt(x * x + z * z), y), np.arctan2(z, x))
 
     def vectors(self) -> Array:
         """Unit vectors, shape (3, shots)."""
-        sin, cos = np.sin(self.theta), np.cos(self.theta)
+        sin, drop = sin_and_drop(self.theta)
         if self.azimuth is None:
-            return np.array([sin, cos, np.zeros_like(sin)])
-        return np.array([sin * np.cos(self.azimuth), cos, sin * np.sin(self.azimuth)])
+            return np.array([sin, 1 - drop, np.zeros_like(sin)])
+        out_of_plane, shortening = sin_and_drop(self.azimuth)
+        return np.array([sin * (1 - shortening), 1 - drop, sin * out_of_plane])
 
     def __len__(self) -> int:
         return len(self.theta)
@@ -101,10 +103,16 @@ def merged(parts: Sequence[Outcomes]) -> Outcomes:
 
 def groups(labels: Array) -> Iterator[tuple[int, Array]]:
     """Each integer label with the positions that carry it."""
-    order = np.argsort(labels, kind="stable")
-    if len(order):
-        for where in np.split(order, np.flatnonzero(np.diff(labels[order])) + 1):
-            yield int(labels[where[0]]), where
+    if not len(labels):
+        return
+    # Short integers are sorted by counting, which is ten times as fast.
+    offsets = labels - labels.min()
+    offsets = offsets.astype(np.min_scalar_type(offsets.max()))
+    order = offsets.argsort(kind="stable")
+    ordered = offsets[order]
+    ends = [*((ordered[1:] != ordered[:-1]).nonzero()[0] + 1).tolist(), len(order)]
+    for first, stop in itertools.pairwise([0, *ends]):
+        yield int(labels[order[first]]), order[first:stop]
 
 
 class Effect(Protocol):

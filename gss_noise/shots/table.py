@@ -1,8 +1,7 @@
 """Drawing exact outcomes at many phases from a table of P(mu | theta).
 
 The table has one row for each node of an even grid in theta. A shot picks one of the two nodes around its phase at
-random, which interpolates the distribution linearly. Rows come in legs, each built from one Chebyshev basis and only
-when a shot needs it.
+random, which interpolates the distribution linearly. Rows come in legs, each built only when a shot needs it.
 """
 
 import functools
@@ -10,6 +9,7 @@ import math
 import threading
 
 import numpy as np
+from numpy.polynomial import chebyshev
 
 from .._checks import Array
 from ..states.window import Window
@@ -18,6 +18,7 @@ from .turning import chebyshev_vectors, coefficients, radius, term_count
 
 # The bound on the total variation that interpolation may add.
 INTERPOLATION_ERROR = 7.5e-5
+# The length of a leg, in units of theta (j + 1/2).
 _LEG = 32
 _TERMS = term_count(_LEG, 8)
 _LEAST_POPULATION = 1e-11
@@ -25,14 +26,26 @@ _LEAST_POPULATION = 1e-11
 _MAX_ENTRIES = 8e6
 _MAX_LEGS = 128
 _SMALL_MULTIPLET = 1024
-_ENTRIES_AT_ONCE = 250_000
-_GUIDE_CELLS = 128
-_LINEAR_STEPS = 6
+# Rows that a leg must have before 2, and then 4, of them lie close enough to share their guide.
+_ROWS_TO_SHARE = 256
+_LINEAR_STEPS = 12
+# Levels times shots below which looking at whole rows is cheaper than another step along them.
+_FEW_ENTRIES = 10_000
 
 
-@functools.lru_cache(maxsize=16)
-def _leg_coefficients(rows: int) -> Array:
-    return coefficients(np.linspace(0, _LEG, rows + 1), _TERMS)
+@functools.lru_cache(maxsize=128)
+def _knots(rows: int) -> tuple[Array, Array]:
+    """The series for the phases at which a leg is computed and for its end, and the matrix from those to its rows.
+
+    Probabilities oscillate twice as fast as amplitudes, so about the middle of a leg they need as many terms as the
+    amplitudes do about its start. That many Chebyshev points fix them to 1e-11.
+    """
+    wanted = np.linspace(-1, 1, rows + 1)[:-1]
+    points, spread = wanted, np.eye(min(rows, _TERMS))
+    if rows > _TERMS:
+        points = chebyshev.chebpts1(_TERMS)
+        spread = chebyshev.chebvander(wanted, _TERMS - 1) @ np.linalg.inv(chebyshev.chebvander(points, _TERMS - 1))
+    return coefficients(_LEG / 2 * (np.append(points, 1) + 1), _TERMS), spread
 
 
 def _rows_per_leg(window: Window) -> int:
@@ -45,62 +58,67 @@ def _rows_per_leg(window: Window) -> int:
     return rows if rows < 64 else 64 * math.ceil(rows / 64)
 
 
+class _Rows:
+    """Cumulative probabilities, and a guide to the first outcome that a uniform number in each of its cells can give."""
+
+    def __init__(self, cumulative: Array) -> None:
+        self.cumulative, (rows, self.width) = cumulative, cumulative.shape
+        self.shift, self.cells = min(2, rows // _ROWS_TO_SHARE), self.width + 128
+        highest = cumulative.reshape(-1, 1 << self.shift, self.width).max(axis=1)
+        highest *= self.cells
+        ends = np.ceil(highest.clip(0, self.cells, out=highest), out=highest).astype(np.intp)
+        ends += np.arange(len(ends))[:, None] * (self.cells + 1)
+        self.guide = np.bincount(ends.ravel()).reshape(len(ends), -1)[:, :-1].cumsum(axis=1).astype(np.int32)
+
+    def find(self, rows: Array, uniform: Array) -> Array:
+        found = self.guide.take((uniform * self.cells).astype(np.intp) + (rows >> self.shift) * self.cells)
+        starts = rows * self.width
+        places = starts + found
+        behind = (self.cumulative.take(places) <= uniform).nonzero()[0]
+        for _ in range(_LINEAR_STEPS):
+            if len(behind) * self.width < _FEW_ENTRIES:
+                break
+            places[behind] = further = places[behind] + 1
+            behind = behind[(self.cumulative.take(further) <= uniform[behind]).nonzero()[0]]
+        places -= starts
+        places[behind] = _first_above(self.cumulative[rows[behind]], uniform[behind])
+        return places
+
+
+def _first_above(cumulative: Array, uniform: Array) -> Array:
+    return (cumulative > uniform[:, None]).argmax(axis=1)
+
+
 class _Leg:
     def __init__(self, start: Window, rows: int) -> None:
         padded = start.padded(_TERMS)
-        basis = np.array(list(chebyshev_vectors(padded, _TERMS)))
-        self.rows, self.series = rows, _leg_coefficients(rows)
-        end = Window(padded.two_j, padded.start, np.tensordot(self.series[-1], basis, 1))
-        self.end = end.trimmed(_LEAST_POPULATION)
-        passing = np.tensordot(self.series[:: max(1, rows // 16)], basis, 1)
-        reached = np.flatnonzero((passing**2).sum(axis=2).max(axis=0) + end.populations > _LEAST_POPULATION)
-        self.lowest, self.width = padded.levels[reached[0]], int(reached[-1] - reached[0]) + 1
-        self.basis = basis[:, reached[0] : reached[-1] + 1].transpose(0, 2, 1).reshape(_TERMS, -1)
+        series, self._spread = _knots(rows)
+        amplitudes = series @ np.array(list(chebyshev_vectors(padded, _TERMS))).reshape(_TERMS, -1)
+        amplitudes = amplitudes.reshape(len(series), padded.rank, padded.size)
+        self.end = Window(padded.two_j, padded.start, amplitudes[-1].T.copy()).trimmed(_LEAST_POPULATION)
+        p = np.einsum("nrw,nrw->nw", amplitudes, amplitudes)
+        reached = np.flatnonzero(p.max(axis=0) > _LEAST_POPULATION)
+        self._lowest = float(padded.levels[reached[0]])
+        self._at_knots = np.cumsum(p[:-1, reached[0] : reached[-1] + 1], axis=1)
+        self._at_knots /= self._at_knots[:, -1:].copy()
         self._lock = threading.Lock()
         self._shots = 0
-        self._full: Array | None = None
-        self._guide: Array | None = None
+        self._rows: _Rows | None = None
 
-    def cumulative(self, rows: Array) -> Array:
-        """Row number plus cumulative probability, flattened, so that one sorted search serves all rows."""
-        result = np.empty((len(rows), self.width))
-        batch = max(1, _ENTRIES_AT_ONCE // self.basis.shape[1])
-        for first in range(0, len(rows), batch):
-            amplitudes = self.series[rows[first : first + batch]] @ self.basis
-            amplitudes = amplitudes.reshape(len(amplitudes), -1, self.width)
-            np.cumsum(np.einsum("nrw,nrw->nw", amplitudes, amplitudes), axis=1, out=result[first : first + batch])
-        result /= result[:, -1:].copy()
-        result += rows[:, None]
-        return result.ravel()
+    def _cumulative(self, rows: Array | slice) -> Array:
+        cumulative = self._spread[rows] @ self._at_knots
+        cumulative[:, -1] = 1
+        return cumulative
 
     def draw(self, rows: Array, uniform: Array) -> Array:
-        full, guide = self._tables_for(len(rows))
-        keys = rows + uniform
-        if full is None:
-            needed = np.unique(rows)
-            return self.lowest + np.searchsorted(self.cumulative(needed), keys, side="right") % self.width
-        if guide is None:
-            return self.lowest + np.searchsorted(full, keys, side="right") % self.width
-        # The guide gives the first candidate, and the outcome is nearly always within a cache line of it.
-        found = guide.take((keys * _GUIDE_CELLS).astype(np.intp)).astype(np.intp)
-        behind = np.flatnonzero(full.take(found) <= keys)
-        for _ in range(_LINEAR_STEPS):
-            found[behind] += 1
-            behind = behind[full.take(found[behind]) <= keys[behind]]
-        found[behind] = np.searchsorted(full, keys[behind], side="right")
-        return self.lowest + (found - rows * self.width)
-
-    def _tables_for(self, shots: int) -> tuple[Array | None, Array | None]:
-        """Build each table once the demand has paid for it. The outcomes are the same with or without them."""
+        """All rows are filled in once the demand has paid for it. The outcomes are the same with or without them."""
         with self._lock:
-            self._shots += shots
-            if self._full is None and self._shots > self.rows / 2:
-                self._full = self.cumulative(np.arange(self.rows))
-            if self._full is not None and self._guide is None and self._shots > 2 * self.rows:
-                scaled = self._full * _GUIDE_CELLS
-                cells = np.ceil(scaled, out=scaled).astype(np.intp)
-                self._guide = np.cumsum(np.bincount(cells), dtype=np.int32)
-            return self._full, self._guide
+            self._shots += len(rows)
+            if self._rows is None and 2 * self._shots > len(self._spread):
+                self._rows = _Rows(self._cumulative(slice(None)))
+        if self._rows is None:
+            return self._lowest + _first_above(self._cumulative(rows), uniform)
+        return self._lowest + self._rows.find(rows, uniform)
 
 
 class TurnTable:
@@ -119,7 +137,7 @@ class TurnTable:
             while len(self._legs) <= index:
                 start = self._legs[-1].end if self._legs else self._start
                 entries = self._entries + (start.size + _LEG) * (self._rows * start.rank**0.5 + 2 * _TERMS * start.rank)
-                if index >= _MAX_LEGS or (entries > _MAX_ENTRIES and start.two_j > _SMALL_MULTIPLET):
+                if entries > _MAX_ENTRIES and start.two_j > _SMALL_MULTIPLET:
                     return None
                 self._legs.append(_Leg(start, self._rows))
                 self._entries = entries
@@ -127,19 +145,23 @@ class TurnTable:
 
     def draw(self, theta: Array, rng: np.random.Generator) -> Array:
         """Outcomes, with NaN where the phase is past the end of the table."""
-        position = theta * (radius(self._start) * self._rows / _LEG) + rng.random(len(theta))
-        nodes = np.minimum(position, _MAX_LEGS * self._rows).astype(np.intp)
-        # Just under 1, so that adding a row number cannot round up into the next row.
-        uniform = rng.random(len(theta)) * (1 - 1e-12)
-        mu = np.full(len(theta), np.nan)
-        is_near = nodes < self._rows
-        near = slice(None) if is_near.all() else np.flatnonzero(is_near)
-        if is_near.any() and (leg := self._leg(0)) is not None:
-            mu[near] = leg.draw(nodes[near], uniform[near])
-        far = np.flatnonzero(~is_near)
-        for index, where in groups((nodes[far] // self._rows).astype(np.uint8)):
+        position, end = rng.random(len(theta)), _MAX_LEGS * self._rows
+        position += theta * (radius(self._start) * self._rows / _LEG)
+        uniform = rng.random(len(theta))
+        left = (position >= self._rows).nonzero()[0]
+        if 4 * len(left) < len(theta) and (first := self._leg(0)) is not None:
+            # Drawing a few shots twice is cheaper than gathering all the others.
+            nodes = position.astype(np.intp)
+            nodes[left] = 0
+            mu = first.draw(nodes, uniform)
+            mu[left] = np.nan
+            left = left[position[left] < end]
+        else:
+            mu, left = np.full(len(theta), np.nan), (position < end).nonzero()[0]
+        nodes = position[left].astype(np.intp)
+        for index, where in groups(nodes // self._rows):
             if (leg := self._leg(index)) is None:
                 break
-            chosen = far[where]
-            mu[chosen] = leg.draw(nodes[chosen] - index * self._rows, uniform[chosen])
+            chosen = left[where]
+            mu[chosen] = leg.draw(nodes[where] - index * self._rows, uniform[chosen])
         return mu

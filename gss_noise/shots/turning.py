@@ -44,30 +44,32 @@ def coefficients(x: Array, terms: int) -> Array:
 
 
 def chebyshev_vectors(padded: Window, terms: int) -> Iterator[Array]:
-    """phi_0 ... phi_(terms-1), for a window that has ``terms`` empty levels on each side."""
-    doubled = 2 * padded.couplings[:, None] / radius(padded)
-    previous, current = padded.factors, padded.generated() / radius(padded)
-    yield previous
+    """phi_0 ... phi_(terms-1), each of shape (rank, levels), for a window with ``terms`` empty levels on each side."""
+    # The factors lie end to end, with no coupling across the joints, so that every operation runs along one line.
+    shape = (padded.rank, padded.size)
+    doubled = np.tile(np.append(2 * padded.couplings / radius(padded), 0), padded.rank)[:-1]
+    previous, current = padded.factors.T.ravel(), padded.generated().T.ravel() / radius(padded)
+    yield previous.reshape(shape)
     for _ in range(terms - 1):
-        yield current
+        yield current.reshape(shape)
         following = previous.copy()
         following[1:] += doubled * current[:-1]
         following[:-1] -= doubled * current[1:]
         previous, current = current, following
 
 
-def turned(window: Window, theta: float) -> Window:
-    """exp(-i theta Jz) applied to the window, exact to rounding."""
+def turned(window: Window, theta: float, digits: int = 16) -> Window:
+    """exp(-i theta Jz) applied to the window, with amplitudes exact to that many digits."""
     x = theta * radius(window)
     if x == 0:
         return window
     legs = math.ceil(abs(x) / _LEG)
-    terms = term_count(abs(x) / legs, 16)
+    terms = term_count(abs(x) / legs, digits)
     series = coefficients(np.array([x / legs]), terms)[0]
     for _ in range(legs):
         padded = window.padded(terms)
         total = sum(weight * vector for weight, vector in zip(series, chebyshev_vectors(padded, terms), strict=True))
-        window = Window(padded.two_j, padded.start, np.asarray(total)).trimmed(1e-28)
+        window = Window(padded.two_j, padded.start, np.asarray(total).T).trimmed(10 ** (-1.75 * digits))
     return window
 
 
