@@ -1,5 +1,6 @@
 """Spin states, their moments and their matrices."""
 
 from .measured import MeasuredState
+from .noisy_twisted import NoisyTwistedState
 
-__all__ = ["MeasuredState"]
+__all__ = ["MeasuredState", "NoisyTwistedState"]

@@ -13,6 +13,7 @@ from .base import SpinMoments
 from .coherent import CoherentState
 from .gaussian import GaussianState
 from .pure import PureState
+from .twisted import TwistedState
 from .window import Window, level_range, log_binomial_amplitudes
 
 # From this width w on, the spacing of the levels changes Var Jy = w/4 by less than rounding: exp(-pi^2 w/2).
@@ -25,6 +26,10 @@ _NARROWEST = 0.05
 _LARGEST_PROBED = 30_000
 # Binomial amplitudes can be widened by this factor in variance before their flanks rise.
 _WIDEST_PROBED = 1.5
+# A twisted state keeps slightly more contrast than a dephased Gaussian one; above this size, by less than 1e-9.
+_LARGEST_TWISTED = 10**5
+# Twisting squeezes most at chi t = this x n^(-2/3) (Kitagawa and Ueda, Phys. Rev. A 47, 5138).
+_BEST_TWIST = 3 ** (1 / 6)
 
 
 @dataclass(frozen=True)
@@ -87,6 +92,12 @@ def cores(n: int, variance: float) -> Iterator[PureState]:
     yield GaussianState(n, s2) if s2 <= 1 else WideState(n, s2)
     if n <= _LARGEST_PROBED and variance < _variance(ProbedState(n, _WIDEST_PROBED)):
         yield ProbedState(n, _solved(ProbedState, n, variance, _WIDEST_PROBED))
+
+    def gap(chi_t: float) -> float:
+        return float(TwistedState(n, chi_t).moments().cov[1, 1]) / variance - 1
+
+    if n <= _LARGEST_TWISTED and variance < n / 4 and gap(best := _BEST_TWIST * n ** (-2 / 3)) < 0:
+        yield TwistedState(n, scipy.optimize.brentq(gap, 0, best, xtol=1e-14 * best))
 
 
 def _is_continuous(n: int, w: float) -> bool:

@@ -89,7 +89,7 @@ def test_shots_distribution_and_moments_agree_under_noise(state, noise):
 @pytest.mark.parametrize("n", [4, 30, 1000])
 @pytest.mark.parametrize("noise", [None, gn.LocalDephasing(0.05), gn.CollectiveDephasing(sigma=0.1)])
 def test_takes_the_figures_of_other_states(n, noise):
-    for other in (gn.CoherentState(n), gn.GaussianState(n, 0.5)):
+    for other in (gn.CoherentState(n), gn.GaussianState(n, 0.5), gn.TwistedState(n, 0.5 * n ** (-2 / 3))):
         given = figures_of(other, noise)
         assert figures_of(gn.MeasuredState(n, *given)) == pytest.approx(given, abs=1e-8)
 
