@@ -2,56 +2,41 @@
 
 import argparse
 from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
 
+from .._progress import silenced
 from .._version import __version__
-from ..study.strategies import STRATEGY_KEYS
-from ..study.strategies.planned import Planned
-from ..study.tasks.on_cascades import SHOT_KEYS
-from . import cascades, studies
-from .flags import add_flags, number
+from . import cascades, fit, studies
+from .flags import number
 from .noise_flags import add_noise_flags
+from .request import add_cascade_flags
+
+# The flags that several commands have.
+_COMMON: dict[str, dict[str, Any]] = {
+    "--json": {"action": "store_true", "help": "print JSON in place of a table"},
+    "--quiet": {"action": "store_true", "help": "show no progress bar"},
+    "--import": {
+        "dest": "imports",
+        "action": "append",
+        "default": [],
+        "metavar": "MODULE",
+        "help": "load your own channels from this module or .py file",
+    },
+}
 
 
-def parser() -> argparse.ArgumentParser:
-    root = argparse.ArgumentParser(
-        prog="gss-noise",
-        description="Phase estimation with Gaussian spin-squeezed states under noise.",
-        epilog="Exit status: 0 for success, 2 for bad input, 1 for any other failure.",
-    )
-    root.add_argument("--version", action="version", version=f"gss-noise {__version__}")
-    commands = root.add_subparsers(title="commands", required=True, metavar="COMMAND")
+@dataclass(frozen=True)
+class _Command:
+    name: str
+    summary: str
+    run: Callable[[argparse.Namespace], bool]
+    add_flags: Callable[[argparse.ArgumentParser], None]
+    common: tuple[str, ...] = tuple(_COMMON)
 
-    def command(name: str, function: Callable[[argparse.Namespace], bool], summary: str) -> argparse.ArgumentParser:
-        # An abbreviation that works today could become ambiguous with the next flag.
-        own = commands.add_parser(name, help=summary, description=summary.capitalize() + ".", allow_abbrev=False)
-        own.set_defaults(command=function)
-        if name not in ("studies", "run"):
-            own.add_argument("--json", action="store_true", help="print JSON in place of a table")
-            add_noise_flags(own)
-        if name != "studies":
-            own.add_argument(
-                "--import",
-                dest="imports",
-                action="append",
-                default=[],
-                metavar="MODULE",
-                help="load your own channels from this module or .py file",
-            )
-        return own
-
-    _run_flags(command("run", studies.run, "run a study, and write its tables and figures"))
-    _studies_flags(command("studies", studies.bundled, "list the bundled studies, or copy one"))
-    _cascade_flags(command("predict", cascades.predict, "predict the error of a cascade by error propagation"))
-    simulate = command("simulate", cascades.simulate, "simulate a cascade, shot by shot")
-    _cascade_flags(simulate)
-    shots = add_flags(simulate, "simulation", SHOT_KEYS)
-    shots.add_argument("--seed", type=number, default=0, help="default 0")
-    shots.add_argument(
-        "--workers", type=number, default=1, metavar="N", help="threads; the result does not depend on them"
-    )
-    _plan_flags(command("plan", cascades.plan, "find the best cascade for a budget, a noise and your limits"))
-    command("validate", cascades.validate, "check the channels, or the noise given, against master equations")
-    return root
+    def __call__(self, arguments: argparse.Namespace) -> bool:
+        with silenced(getattr(arguments, "quiet", False)):
+            return self.run(arguments)
 
 
 def _run_flags(run: argparse.ArgumentParser) -> None:
@@ -62,7 +47,6 @@ def _run_flags(run: argparse.ArgumentParser) -> None:
     run.add_argument("--dry-run", action="store_true", help="check the study and count its points")
     run.add_argument("--overwrite", action="store_true", help="replace results in DIR that this study does not have")
     run.add_argument("--no-figures", action="store_true", help="write the tables only")
-    run.add_argument("--quiet", action="store_true", help="show no progress bar")
     where = run.add_mutually_exclusive_group()
     where.add_argument("--workers", type=number, default=1, metavar="N", help="local processes")
     where.add_argument(
@@ -78,15 +62,32 @@ def _studies_flags(listing: argparse.ArgumentParser) -> None:
     )
 
 
-def _cascade_flags(own: argparse.ArgumentParser) -> None:
-    add_flags(own, "cascade", STRATEGY_KEYS, "Give --depth, --budget or --cascade. The limits are for --strategy plan.")
+_COMMANDS = (
+    _Command("run", "run a study, and write its tables and figures", studies.run, _run_flags, ("--quiet", "--import")),
+    _Command("studies", "list the bundled studies, or copy one", studies.bundled, _studies_flags, ()),
+    _Command("predict", "predict the error of a cascade by error propagation", cascades.predict, add_cascade_flags),
+    _Command("simulate", "simulate a cascade, shot by shot", cascades.simulate, cascades.simulate_flags),
+    _Command("plan", "find the best cascade for a budget, a noise and your limits", cascades.plan, cascades.plan_flags),
+    _Command("fit", "fit a state to a laboratory's file of shots", fit.fit, fit.add_flags, ("--quiet",)),
+    _Command("validate", "check channels against master equations", cascades.validate, add_noise_flags),
+)
 
 
-def _plan_flags(plan: argparse.ArgumentParser) -> None:
-    plan.set_defaults(strategy=Planned.name)
-    add_flags(plan, "budget and limits", Planned.keys)
-    plan.add_argument("--out", metavar="FILE", help="save the cascade as JSON")
-    plan.add_argument("--overwrite", action="store_true", help="replace FILE if it exists")
-    check = plan.add_argument_group("the check by exact shots")
-    check.add_argument("--trials", type=number, default=10_000, help="default 10000, and 0 for none")
-    check.add_argument("--seed", type=number, default=0, help="default 0")
+def parser() -> argparse.ArgumentParser:
+    root = argparse.ArgumentParser(
+        prog="gss-noise",
+        description="Phase estimation with Gaussian spin-squeezed states under noise.",
+        epilog="Exit status: 0 for success, 2 for bad input, 1 for any other failure.",
+    )
+    root.add_argument("--version", action="version", version=f"gss-noise {__version__}")
+    commands = root.add_subparsers(title="commands", required=True, metavar="COMMAND")
+    for command in _COMMANDS:
+        # An abbreviation that works today could become ambiguous with the next flag.
+        own = commands.add_parser(
+            command.name, help=command.summary, description=command.summary.capitalize() + ".", allow_abbrev=False
+        )
+        own.set_defaults(command=command)
+        for flag in command.common:
+            own.add_argument(flag, **_COMMON[flag])
+        command.add_flags(own)
+    return root

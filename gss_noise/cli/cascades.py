@@ -1,116 +1,92 @@
-"""The commands that print one result. Each returns whether it succeeded."""
+"""The commands that print one result, each after its flags. Each returns whether it succeeded."""
 
 import json
-from argparse import Namespace
-from typing import Any
+from argparse import ArgumentParser, Namespace
 
 from .. import _checks
-from .._report import Table
-from .._text import as_path
-from ..errors import InputError, UnsupportedError, collected_warnings, warn
+from ..errors import UnsupportedError, collected_warnings, warn
 from ..protocol import fallback, prediction
 from ..simulation import run
 from ..solvers import validation
 from ..study.files import save_cascade
-from ..study.strategies import CASCADE_STRATEGIES, STRATEGY_KEYS, strategy_of, strategy_settings
-from ..study.strategies.base import CascadeStrategy
-from ..study.tasks.on_cascades import SHOT_KEYS, shot_settings
-from ..yardsticks import bounds
-from .flags import given
+from ..study.strategies.planned import Planned
+from ..study.tasks.on_cascades import SHOT_DEFAULTS, SHOT_KEYS, shot_settings
+from .flags import add_flags, given, number
 from .noise_flags import read_noise
+from .request import Request, add_cascade_flags, fact_table, new_file, show
 
 
 def predict(arguments: Namespace) -> bool:
-    noise, (strategy, settings) = read_noise(arguments.noise), _strategy(arguments)
-    cascade = strategy.build(settings, noise)
-    predicted = prediction.predict(cascade, noise)
+    request = Request.of(arguments)
+    cascade = request.cascade()
+    predicted = prediction.predict(cascade, **request.conditions)
     facts = {
-        "critical_step": fallback.critical_step(strategy.uncapped(settings, cascade), noise),
+        "critical_step": fallback.critical_step(request.strategy.uncapped(request.settings, cascade), request.acting),
         "beta": cascade.beta,
-        "precision_bound": bounds.precision_bound(cascade.total_particles, noise),
+        **request.yardsticks(cascade, cascade.total_particles, predicted.rmse),
     }
-    _show(arguments, predicted.to_dict() | facts, predicted, _yardsticks(facts))
+    show(arguments, predicted.to_dict() | facts, predicted, fact_table("For comparison", facts))
     return True
+
+
+def simulate_flags(parser: ArgumentParser) -> None:
+    add_cascade_flags(parser)
+    shots = add_flags(parser, "simulation", SHOT_KEYS)
+    shots.add_argument("--seed", type=number, default=0, help="default 0")
+    shots.add_argument(
+        "--workers", type=number, default=1, metavar="N", help="threads; the result does not depend on them"
+    )
 
 
 def simulate(arguments: Namespace) -> bool:
-    noise, (strategy, settings) = read_noise(arguments.noise), _strategy(arguments)
-    shots = shot_settings(given(arguments, SHOT_KEYS))
-    cascade = strategy.build(settings, noise)
-    simulated = run.simulate(cascade, noise, seed=arguments.seed, workers=arguments.workers, **shots)
+    request, shots = Request.of(arguments), shot_settings(given(arguments, SHOT_KEYS))
+    cascade = request.cascade()
+    simulated = run.simulate(cascade, seed=arguments.seed, workers=arguments.workers, **request.conditions, **shots)
     facts = {
-        "predicted_rmse": prediction.predict(cascade, noise).rmse,
-        "precision_bound": bounds.precision_bound(cascade.total_particles, noise),
+        "predicted_rmse": prediction.predict(cascade, **request.conditions).rmse,
+        **request.yardsticks(cascade, cascade.total_particles, simulated.rmse),
     }
-    _show(arguments, simulated.to_dict() | facts | {"seed": arguments.seed}, simulated, _yardsticks(facts))
+    document = simulated.to_dict() | facts | {"seed": arguments.seed}
+    show(arguments, document, simulated, fact_table("For comparison", facts))
     return True
 
 
+def plan_flags(parser: ArgumentParser) -> None:
+    parser.set_defaults(strategy=Planned.name)
+    parser.add_argument("--out", metavar="FILE", help="save the cascade as JSON")
+    parser.add_argument("--overwrite", action="store_true", help="replace FILE if it exists")
+    add_cascade_flags(parser, Planned.keys)
+    check, trials = parser.add_argument_group("the check by exact shots"), SHOT_DEFAULTS["trials"]
+    check.add_argument("--trials", type=number, default=trials, metavar="N", help=f"default {trials}, and 0 for none")
+    check.add_argument("--seed", type=number, default=0, help="default 0")
+
+
 def plan(arguments: Namespace) -> bool:
-    noise, trials = read_noise(arguments.noise), arguments.trials
-    strategy, settings = _strategy(arguments)
+    request, trials = Request.of(arguments), arguments.trials
     _checks.whole("trials", trials, 2 if trials else 0, run.MAX_TRIALS)
     _checks.whole("seed", arguments.seed, 0, 2**128)
-    if arguments.out is not None:
-        path = as_path("--out", arguments.out)
-        if path.is_dir() or not path.parent.is_dir():
-            _checks.refuse("--out", arguments.out, "a file in a folder that exists")
-        if path.exists() and not arguments.overwrite:
-            raise InputError(f"{path} exists; choose another file, or pass --overwrite to replace it")
+    out = None if arguments.out is None else new_file("--out", arguments.out, arguments.overwrite)
     # The plan's notes repeat its warnings.
     with collected_warnings():
-        cascade = strategy.build(settings, noise)
-    if arguments.out is not None:
-        save_cascade(cascade, arguments.out)
-    predicted, simulated = prediction.predict(cascade, noise), None
+        cascade = request.cascade()
+    if out is not None:
+        save_cascade(cascade, out)
+    predicted, simulated = prediction.predict(cascade, **request.conditions), None
     if trials:
         try:
-            simulated = run.simulate(cascade, noise, trials, arguments.seed)
+            simulated = run.simulate(cascade, trials=trials, seed=arguments.seed, **request.conditions)
         except UnsupportedError as refusal:
             warn(f"the plan was not checked by exact simulation: {refusal}")
-    bound = bounds.precision_bound(arguments.budget, noise)
-    facts = {
-        "precision_bound": bound,
-        "rmse_over_bound": predicted.rmse / bound,
-        "standard_quantum_limit": bounds.standard_quantum_limit(arguments.budget, noise),
-    }
+    facts = request.yardsticks(cascade, request.settings["budget"], predicted.rmse)
     document = predicted.to_dict() | facts | {"notes": cascade.notes, "cascade": json.loads(cascade.to_json())}
     document["simulation"] = simulated and simulated.to_dict()
-    shown = Table(
-        "Against the limits",
-        facts=_yardsticks(facts).facts,
-        notes=cascade.notes[1 : len(cascade.notes) - len(predicted.notes)],
-    )
-    _show(arguments, document, predicted, *([simulated] if simulated else []), shown)
+    # The first note gives the same figures in words.
+    shown = fact_table("Against the limits", facts, [note for note in cascade.notes[1:] if note not in predicted.notes])
+    show(arguments, document, predicted, *([simulated] if simulated else []), shown)
     return True
 
 
 def validate(arguments: Namespace) -> bool:
     table = validation.validate(read_noise(arguments.noise))
-    _show(arguments, table.to_dict(), table)
+    show(arguments, table.to_dict(), table)
     return table.passed
-
-
-def _strategy(arguments: Namespace) -> tuple[CascadeStrategy, dict[str, Any]]:
-    """The strategy that the flags choose, and its checked settings."""
-    typed = given(arguments, STRATEGY_KEYS)
-    strategy = CASCADE_STRATEGIES[_checks.choice("strategy", strategy_of(typed).name, CASCADE_STRATEGIES)]
-    settings, options = strategy_settings(typed), {key.name: key.option for key in STRATEGY_KEYS}
-    for name in sorted(typed.keys() - settings.keys()):
-        chooser = options[strategy.implied_by] if strategy.implied_by else f"--strategy {strategy.name}"
-        raise InputError(f"{options[name]} has no effect with {chooser}; leave it out")
-    strategy.check(settings)
-    return strategy, settings
-
-
-def _yardsticks(facts: dict[str, Any]) -> Table:
-    return Table(
-        "For comparison", facts=[(name.replace("_", " "), value) for name, value in facts.items() if value is not None]
-    )
-
-
-def _show(arguments: Namespace, document: dict[str, Any], *tables: object) -> None:
-    if arguments.json:
-        print(json.dumps(document, indent=2))
-    else:
-        print("\n".join(table.text() if isinstance(table, Table) else repr(table) for table in tables))

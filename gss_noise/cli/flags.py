@@ -1,12 +1,18 @@
 """The keys of a study as flags of the command."""
 
 import argparse
+import json
 import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from ..errors import InputError, located
 from ..study.keys import Form, Key
+from ..study.named import Catalogue
+
+_REPEATED = (Form.TABLES, Form.NOISE, Form.NOISES)
+_FILE_NAME = re.compile(r"[^=]*\.[A-Za-z]{3,4}")
 
 
 def number(word: str) -> int | float:
@@ -24,11 +30,89 @@ def add_flags(parser: argparse.ArgumentParser, title: str, keys: Iterable[Key], 
         options: dict[str, Any] = {"metavar": key.metavar, "type": number if key.form is Form.NUMBER else str}
         if key.form is Form.SWITCH:
             options = {"action": "store_const", "const": True}
+        elif key.form in _REPEATED:
+            options["action"] = "append"
+        elif key.form is Form.PAIR:
+            options |= {"type": number, "nargs": 2, "metavar": ("LOW", "HIGH")}
         group.add_argument(key.option, dest=key.name, help=key.meaning, **options)
     return group
 
 
 def given(arguments: argparse.Namespace, keys: Iterable[Key]) -> dict[str, Any]:
     """The checked settings of those keys whose flags were given."""
-    typed = {key: getattr(arguments, key.name, None) for key in keys}
-    return {key.name: key.values(value, Path())[0] for key, value in typed.items() if value is not None}
+    settings = {}
+    for key in keys:
+        if (typed := getattr(arguments, key.name, None)) is not None:
+            settings[key.name], *others = key.values(_as_in_a_study(key, typed), Path())
+            if others:
+                raise InputError(f"{key.option} takes one choice, but got {len(others) + 1}; a study can sweep them")
+    return settings
+
+
+def _as_in_a_study(key: Key, typed: Any) -> Any:
+    if key.form is Form.TABLE:
+        return named_table(typed, key.catalogue)
+    if key.form is Form.TABLES:
+        return [word if _FILE_NAME.fullmatch(word) else _table_with_noise(word, key.catalogue) for word in typed]
+    if key.form is Form.NOISE:
+        return [channel for word in typed for channel in channel_tables(word, key.catalogue)]
+    return [channel_tables(word, key.catalogue) for word in typed] if key.form is Form.NOISES else typed
+
+
+def channel_tables(word: str, catalogue: Catalogue) -> list[dict[str, Any]]:
+    """From channels joined by +, or the word none."""
+    return [] if word.lower() == "none" else [named_table(part, catalogue) for part in _parts(word, catalogue)]
+
+
+def _parts(word: str, catalogue: Catalogue) -> list[str]:
+    """A + starts a new part only before a kind, since numbers and operators hold that sign too."""
+    parts: list[str] = []
+    for piece in word.split("+"):
+        is_new = not parts or re.match(r"\s*[A-Za-z][\w-]*:", piece) or piece.partition("=")[0] in catalogue
+        parts.append(piece if is_new else f"{parts.pop()}+{piece}")
+    return [part.strip() for part in parts]
+
+
+def named_table(word: str, catalogue: Catalogue) -> dict[str, Any]:
+    """From KIND:KEY=VALUE,... A bare first value is the first parameter's."""
+    kind, _, rest = re.sub(r"^([\w-]+)=", r"\1:", word).partition(":")
+    with located(word):
+        entries = _entries(rest, next(iter(catalogue.parameters(kind)), ""))
+    # In a study a list is a sweep, and here it is one vector or matrix.
+    return {"kind": kind} | {name: [value] if isinstance(value, list) else value for name, value in entries.items()}
+
+
+def _table_with_noise(word: str, catalogue: Catalogue) -> dict[str, Any]:
+    if not re.match(r"[\w-]+=", word):
+        return named_table(word, catalogue)
+    own, *channels = _parts(word, catalogue)
+    with located(word):
+        entries = _entries(own)
+    return entries | {"noise": [named_table(part, catalogue) for part in channels]} if channels else entries
+
+
+def _entries(words: str, first: str = "") -> dict[str, Any]:
+    items: list[str] = []
+    for piece in words.split(",") if words else []:
+        is_in_brackets = items and items[-1].count("[") > items[-1].count("]")
+        items.append(f"{items.pop()},{piece}" if is_in_brackets else piece)
+    entries: dict[str, Any] = {}
+    for place, item in enumerate(items):
+        key, _, value = item.rpartition("=")
+        key = key or (first if place == 0 else "")
+        if not key or key in ("kind", *entries):
+            raise InputError("give each parameter once as KEY=VALUE, with a decimal point and not a comma in numbers")
+        entries[key] = _value(value.strip())
+    return entries
+
+
+def _value(word: str) -> Any:
+    if word.startswith("["):
+        try:
+            return json.loads(word)
+        except (ValueError, RecursionError):
+            raise InputError('write a vector or a matrix as in [[0, "-0.5j"], ["0.5j", 0]]') from None
+    try:
+        return number(word)
+    except argparse.ArgumentTypeError:
+        return {"true": True, "false": False}.get(word.lower(), word)

@@ -1,14 +1,12 @@
 """Noise on the command line. The channels act in the order of their flags."""
 
 import argparse
-import re
 from functools import partial
-from typing import Any
 
 from ..channels.base import Channel
-from ..errors import InputError, located
-from ..study.noise import ChannelSweep, channel_class, parameter_names
-from .flags import number
+from ..study.conditions import built
+from ..study.noise import CHANNELS, one_noise
+from .flags import channel_tables
 
 _SHORTCUTS = {
     "dephasing": ("GAMMA", "collective dephasing about y, with this von Mises concentration"),
@@ -43,28 +41,4 @@ def add_noise_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def read_noise(words: list[str]) -> list[Channel]:
-    return [_channel(word) for word in words]
-
-
-def _channel(word: str) -> Channel:
-    kind, _, rest = re.sub(r"^([\w-]+)=", r"\1:", word).partition(":")
-    entries: dict[str, Any] = {"kind": kind}
-    with located(word):
-        names = parameter_names(channel_class(kind))
-        for place, item in enumerate(rest.split(",") if rest else []):
-            key, _, value = item.rpartition("=")
-            # A bare first value is the channel's first parameter.
-            key = key or (names[0] if place == 0 and names else "")
-            if not key or key in entries:
-                raise InputError(
-                    "give each parameter once as KEY=VALUE, with a decimal point and not a comma in numbers"
-                )
-            entries[key] = _value(value)
-    return ChannelSweep.read(entries).channels()[0].build()
-
-
-def _value(word: str) -> Any:
-    try:
-        return number(word)
-    except argparse.ArgumentTypeError:
-        return {"true": True, "false": False}.get(word.lower(), word)
+    return built(one_noise("noise", [table for word in words for table in channel_tables(word, CHANNELS)]))

@@ -2,6 +2,7 @@
 
 from .bars import bars
 from .figures import figures, save_figures
+from .fit import state_fit
 from .heat import heat_map
 from .husimi import husimi_flat, husimi_sphere, husimi_stages
 from .lines import lines
@@ -16,5 +17,6 @@ __all__ = [
     "husimi_stages",
     "lines",
     "save_figures",
+    "state_fit",
     "style",
 ]

@@ -21,6 +21,13 @@ class Form(Enum):
     NUMBER = auto()
     WORD = auto()
     SWITCH = auto()
+    PAIR = auto()
+    # KIND:KEY=VALUE,... once, or as often as there are tables.
+    TABLE = auto()
+    TABLES = auto()
+    # Channels joined by +. All the flags make one noise, or each flag makes one.
+    NOISE = auto()
+    NOISES = auto()
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +57,7 @@ class Key:
     meaning : the flag's help
     read : from the key's name, what was given for it and the study's folder, to the checked values to sweep
     flag : where it is not the name with hyphens
+    catalogue : the `Catalogue` of the kinds that its tables name
     only_reads : whether the key changes just what is read from a result, so that its points share one computation
     """
 
@@ -59,6 +67,7 @@ class Key:
     form: Form = Form.NUMBER
     metavar: str | None = None
     flag: str | None = None
+    catalogue: Any = None
     only_reads: bool = False
 
     @property

@@ -11,7 +11,8 @@ from typing import Any, ClassVar, TypeVar
 
 from ..channels.base import Channel
 from .keys import Described, Key, Settings, Values
-from .noise import NamedChannel, noise_columns
+from .named import Named
+from .noise import noise_columns
 from .values import digest
 
 Result = TypeVar("Result")
@@ -24,6 +25,8 @@ class Task(ABC):
     keys: ClassVar[tuple[Key, ...]]
     # The names that `compute` may return, besides "notes".
     columns: ClassVar[tuple[str, ...]]
+    # Those that a short table of results shows.
+    headlines: ClassVar[tuple[str, ...]]
     # The keys of the panel that shows this task when the study describes no figure. Without x, what varies most.
     panel: ClassVar[dict[str, Any]]
 
@@ -35,7 +38,7 @@ class Task(ABC):
     def check(self, settings: Settings) -> None:
         """Refuse, without computing anything costly, settings that no noise could make work."""
 
-    def parts(self, settings: Settings, noise: Sequence[NamedChannel]) -> list[Settings]:
+    def parts(self, settings: Settings, noise: Sequence[Named]) -> list[Settings]:
         """The settings of each row that one combination of values gives."""
         return [settings]
 
@@ -53,7 +56,7 @@ class Point:
     sweep: str
     task: Task
     settings: Settings
-    noise: tuple[NamedChannel, ...]
+    noise: tuple[Named, ...]
     study_seed: int
 
     @cached_property

@@ -18,26 +18,14 @@ from .._version import __version__
 from ..errors import InputError
 from .files import write_atomically
 from .point import Point
-from .tasks import OUTPUTS, Values
+from .tasks import OUTPUTS, TASKS, Values
 from .values import folded, one_or_more
 
 FORMAT, VERSION = "gss-noise results", 1
 CSV_NAME, JSON_NAME = "results.csv", "results.json"
 _MAX_BYTES = 1_000_000_000
 _SHOWN_ROWS = 12
-_HEADLINES = (
-    "total_particles",
-    "predicted_rmse",
-    "simulated_rmse",
-    "simulated_rmse_error",
-    "predicted_tail",
-    "simulated_tail",
-    "phase_error",
-    "solver_phase_error",
-    "rmse_without",
-    "share",
-    "threshold",
-)
+_HEADLINES = tuple(dict.fromkeys(name for task in TASKS.values() for name in task.headlines))
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -11,7 +11,8 @@ from .. import _checks
 from ..channels.base import KINDS
 from ..errors import InputError
 from .keys import Described, by_name
-from .noise import ChannelSweep, read_channels
+from .named import NamedSweep
+from .noise import read_channels
 from .point import Point, Task
 from .tasks import TASKS
 from .values import require_known
@@ -22,7 +23,7 @@ class Sweep:
     name: str
     task: Task
     values: Mapping[str, list[Any]]
-    noise: tuple[ChannelSweep, ...]
+    noise: tuple[NamedSweep, ...]
 
     @classmethod
     def read(cls, name: str, entries: dict[str, Any], folder: Path) -> "Sweep":
@@ -57,7 +58,7 @@ class Sweep:
             )
         for settings in distinct.values():
             self.task.check(settings)
-        noises = itertools.product(*(channel.channels() for channel in self.noise))
+        noises = itertools.product(*(channel.each() for channel in self.noise))
         points = (
             Point(self.name, self.task, part, noise, seed)
             for noise in noises

@@ -15,7 +15,10 @@ from ..errors import InputError, located
 MAX_POINTS = 200_000
 _MAX_TEXT = 500
 # By spelling alone, gamma would be taken for sigma.
-_SYMBOLS = {"gamma": "concentration", "e": "p", "probability": "p", "k": "depth", "n_t": "budget", "time": "duration"}
+_SYMBOLS = {
+    **{"gamma": "concentration", "e": "p", "probability": "p", "k": "depth", "n_t": "budget", "time": "duration"},
+    "rmse": "target_rmse",
+}
 
 
 def normal_name(name: object) -> str:

@@ -1,6 +1,8 @@
 """What a strategy is, and the keys that several share."""
 
+import math
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from typing import Any, ClassVar
 
 from ...channels.base import Channel
@@ -8,7 +10,9 @@ from ...errors import InputError
 from ...protocol.cascade import Cascade
 from ...protocol.estimators import ESTIMATORS
 from ...protocol.fallback import critical_step
-from ..keys import Key, Settings, Values, choice, whole
+from ...protocol.readouts import READOUTS
+from ..conditions import ASSUMED, FIT, MOTION
+from ..keys import Key, Settings, Values, choice, real, whole
 
 PAPERS_N0 = 100
 DEEPEST = 1000
@@ -17,6 +21,8 @@ N0 = whole("n0", f"particles in step 0; {PAPERS_N0} if only --depth is given")
 DEPTH = whole("depth", "the number of squeezed steps", 0, DEEPEST)
 BUDGET = whole("budget", "the most particles to spend")
 ESTIMATOR = choice("estimator", f"{', '.join(ESTIMATORS)}; by default the paper's, moments", ESTIMATORS)
+PRIOR = real("prior", "the phase is known to this standard deviation", 0, math.pi, open_low=True, metavar="RAD")
+READOUT = choice("readout", ", ".join(READOUTS), READOUTS)
 
 
 class Strategy(ABC):
@@ -24,8 +30,10 @@ class Strategy(ABC):
 
     name: ClassVar[str]
     keys: ClassVar[tuple[Key, ...]]
-    # A key that only this strategy reads, and that chooses it where none is named.
-    implied_by: ClassVar[str | None] = None
+    # Those keys of the conditions that it can heed.
+    conditions: ClassVar[tuple[Key, ...]] = (FIT,)
+    # The keys that choose it where no strategy is named.
+    implied_by: ClassVar[tuple[Key, ...]] = ()
     # Whether it takes milliseconds.
     is_quick: ClassVar[bool] = True
 
@@ -52,8 +60,11 @@ class Strategy(ABC):
 class CascadeStrategy(Strategy):
     """A strategy that gives a `Cascade`."""
 
+    conditions = (FIT, ASSUMED, MOTION)
+
     @abstractmethod
-    def build(self, settings: Settings, noise: list[Channel]) -> Cascade: ...
+    def build(self, settings: Settings, noise: list[Channel]) -> Cascade:
+        """The cascade for the noise that is believed to act."""
 
     def uncapped(self, settings: Settings, cascade: Cascade) -> Cascade:
         """The cascade in which to look for the critical step."""
@@ -66,6 +77,13 @@ class CascadeStrategy(Strategy):
             return {}
         spent = sum(step.particles for step in uncapped.steps[: critical + 1])
         return {"critical_step": critical, "critical_particles": spent}
+
+
+def with_prior(cascade: Cascade, settings: Settings) -> Cascade:
+    """With a prior, no step covers the circle: each refines what is known."""
+    if settings.get(PRIOR.name, cascade.prior) == cascade.prior:
+        return cascade
+    return replace(cascade, opening="prior", prior=settings[PRIOR.name], notes=(), beta=None)
 
 
 class Baseline(Strategy):

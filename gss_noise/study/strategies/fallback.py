@@ -5,7 +5,7 @@ from ...channels.base import Channel
 from ...protocol.cascade import Cascade
 from ...protocol.fallback import multi_copy_fallback
 from ..keys import Settings, whole
-from .base import BUDGET, DEEPEST, DEPTH, ESTIMATOR, N0, CascadeStrategy
+from .base import BUDGET, DEEPEST, DEPTH, ESTIMATOR, N0, PRIOR, CascadeStrategy
 from .standard import depth_of, from_n0, require_sizes, total
 
 STEP = whole("step", "for the fallback, the step to repeat; by default the best", 1, DEEPEST)
@@ -13,7 +13,7 @@ STEP = whole("step", "for the fallback, the step to repeat; by default the best"
 
 class Fallback(CascadeStrategy):
     name = "fallback"
-    keys = (N0, DEPTH, BUDGET, ESTIMATOR, STEP)
+    keys = (N0, DEPTH, BUDGET, ESTIMATOR, STEP, PRIOR)
 
     def check(self, settings: Settings) -> None:
         self.require_budget(settings, or_depth=True)

@@ -8,14 +8,14 @@ from ...channels.base import Channel
 from ...protocol.cascade import Cascade
 from ...protocol.ladder import Ladder, best_ladder
 from ..keys import Settings, Values, whole
-from .base import BUDGET, DEEPEST, DEPTH, ESTIMATOR, N0, CascadeStrategy
+from .base import BUDGET, DEEPEST, DEPTH, ESTIMATOR, N0, PRIOR, CascadeStrategy, with_prior
 
 COPIES = whole("copies", "for the ladder, the copies in each step", 1, 10**6)
 
 
 class BestLadder(CascadeStrategy):
     name = "ladder"
-    keys = (N0, DEPTH, BUDGET, ESTIMATOR, COPIES)
+    keys = (N0, DEPTH, BUDGET, ESTIMATOR, COPIES, PRIOR)
 
     def defaults(self, given: Settings) -> dict[str, Any]:
         return super().defaults(given) | {"copies": 1}
@@ -30,7 +30,7 @@ class BestLadder(CascadeStrategy):
             cascade = ladder.cascade(n0, settings["depth"])
         else:
             cascade = _deepest(ladder, n0, _checks.whole("budget", settings["budget"], n0))
-        return cascade.with_estimator(settings["estimator"])
+        return with_prior(cascade.with_estimator(settings["estimator"]), settings)
 
     def columns(self, settings: Settings, cascade: Cascade, noise: list[Channel]) -> Values:
         return {"alpha": best_ladder(noise, settings["copies"]).alpha}

@@ -9,7 +9,7 @@ from ...protocol.cascade import Cascade
 from ..files import load_cascade
 from ..keys import Described, Form, Key, Settings
 from ..values import digest, expanded, text
-from .base import ESTIMATOR, CascadeStrategy
+from .base import ESTIMATOR, PRIOR, CascadeStrategy, with_prior
 
 
 def _read(key: str, given: Any, folder: Path) -> list[Described]:
@@ -26,8 +26,8 @@ CASCADE_FILE = Key("cascade_file", "a saved cascade, as from plan --out", _read,
 
 class Saved(CascadeStrategy):
     name = "file"
-    keys = (CASCADE_FILE, ESTIMATOR)
-    implied_by = CASCADE_FILE.name
+    keys = (CASCADE_FILE, ESTIMATOR, PRIOR)
+    implied_by = (CASCADE_FILE,)
 
     def defaults(self, given: Settings) -> dict[str, Any]:
         return {}
@@ -39,4 +39,4 @@ class Saved(CascadeStrategy):
     def build(self, settings: Settings, noise: list[Channel]) -> Cascade:
         saved = settings[CASCADE_FILE.name].value
         estimator = settings.get("estimator", saved.estimator)
-        return saved if estimator == saved.estimator else saved.with_estimator(estimator)
+        return with_prior(saved if estimator == saved.estimator else saved.with_estimator(estimator), settings)

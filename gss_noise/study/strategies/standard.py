@@ -8,7 +8,7 @@ from ...channels.base import Channel
 from ...protocol.cascade import Cascade
 from ...protocol.standard import MAX_DEPTH, standard_cascade
 from ..keys import Settings
-from .base import BUDGET, DEPTH, ESTIMATOR, N0, CascadeStrategy
+from .base import BUDGET, DEPTH, ESTIMATOR, N0, PRIOR, CascadeStrategy, with_prior
 
 # With fewer particles, step 0 does no better than a guess.
 _LEAST_BUDGET = 4
@@ -16,7 +16,7 @@ _LEAST_BUDGET = 4
 
 class Standard(CascadeStrategy):
     name = "standard"
-    keys = (N0, DEPTH, BUDGET, ESTIMATOR)
+    keys = (N0, DEPTH, BUDGET, ESTIMATOR, PRIOR)
 
     def defaults(self, given: Settings) -> dict[str, Any]:
         return {"estimator": "moments"} if "budget" in given else super().defaults(given)
@@ -35,9 +35,10 @@ class Standard(CascadeStrategy):
     def build(self, settings: Settings, noise: list[Channel]) -> Cascade:
         if "n0" in settings:
             return from_n0(settings)
-        return standard_cascade(
+        cascade = standard_cascade(
             budget=settings["budget"], depth=settings.get("depth"), noise=noise, estimator=settings["estimator"]
         )
+        return with_prior(cascade, settings)
 
 
 def total(n0: int, depth: int) -> int:
@@ -53,7 +54,7 @@ def depth_of(settings: Settings) -> int:
 
 
 def from_n0(settings: Settings) -> Cascade:
-    return standard_cascade(settings["n0"], depth_of(settings), estimator=settings["estimator"])
+    return with_prior(standard_cascade(settings["n0"], depth_of(settings), estimator=settings["estimator"]), settings)
 
 
 def require_sizes(n0: int, depth: int) -> None:

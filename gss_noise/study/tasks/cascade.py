@@ -4,24 +4,35 @@ from typing import Any
 
 from ...channels.base import Channel
 from ...protocol.prediction import predict
-from ...yardsticks.bounds import precision_bound, standard_quantum_limit
+from ..conditions import conditions, with_fit
 from ..keys import Settings, Values, choice, chosen
 from ..point import Memory, Point
-from ..strategies import CASCADE_STRATEGIES, STRATEGY_KEYS, strategy_of
+from ..strategies import CASCADE_STRATEGIES, strategy_of
 from ..strategies.base import Baseline
-from .on_cascades import SHOT_COLUMNS, SHOT_KEYS, TaskOnCascades, built, shot_columns, shot_settings, simulated
+from .on_cascades import (
+    CASCADE_KEYS,
+    SHOT_COLUMNS,
+    SHOT_KEYS,
+    TaskOnCascades,
+    built,
+    shot_columns,
+    shot_settings,
+    simulated,
+)
+from .yardsticks import yardsticks
 
 METHOD = choice("method", "predict, simulate or both", ("predict", "simulate", "both"), only_reads=True)
 
 
 class CascadeTask(TaskOnCascades):
     name = "cascade"
-    keys = (*STRATEGY_KEYS, METHOD, *SHOT_KEYS)
+    keys = (*CASCADE_KEYS, METHOD, *SHOT_KEYS)
     columns = (
         *("total_particles", "cascade_depth", "predicted_rmse", "simulated_rmse", "simulated_rmse_error"),
-        *("bound", "sql", "alpha", "beta", "critical_step", "critical_particles", "converges", "trusted"),
+        *("bound", "best_case", "sql", "alpha", "beta", "critical_step", "critical_particles", "converges", "trusted"),
         *SHOT_COLUMNS,
     )
+    headlines = ("total_particles", "predicted_rmse", "simulated_rmse", "simulated_rmse_error")
     panel = {"y": "rmse"}
 
     def settled(self, given: Settings) -> dict[str, Any]:
@@ -35,23 +46,22 @@ class CascadeTask(TaskOnCascades):
         strategy_of(settings).check(settings)
 
     def compute(self, point: Point, noise: list[Channel], memory: Memory) -> Values:
-        strategy = strategy_of(point.settings)
-        if isinstance(strategy, Baseline):
-            values = strategy.predicted(point.settings, noise)
-        else:
-            values = _errors(point, noise, memory)
-        total = values["total_particles"]
-        return values | {"bound": precision_bound(total, noise), "sql": standard_quantum_limit(total, noise)}
+        strategy, acting = strategy_of(point.settings), with_fit(point.settings, noise)
+        if not isinstance(strategy, Baseline):
+            return _errors(point, noise, memory)
+        values = strategy.predicted(point.settings, acting)
+        return values | yardsticks(values["total_particles"], point.settings, acting, None)
 
 
 def _errors(point: Point, noise: list[Channel], memory: Memory) -> Values:
-    settings = point.settings
+    settings, acting = point.settings, with_fit(point.settings, noise)
     cascade, run = memory.recall(simulated, point, noise) if point.is_random else (built(point, noise), None)
-    values = CASCADE_STRATEGIES[settings["strategy"]].columns(settings, cascade, noise)
+    values = CASCADE_STRATEGIES[settings["strategy"]].columns(settings, cascade, acting)
+    values |= yardsticks(cascade.total_particles, settings, acting, cascade)
     values |= {"total_particles": cascade.total_particles, "cascade_depth": cascade.depth, "beta": cascade.beta}
     notes: list[str] = []
     if settings["method"] != "simulate":
-        prediction = predict(cascade, noise)
+        prediction = predict(cascade, **conditions(settings, noise))
         values |= {"predicted_rmse": prediction.rmse, "converges": prediction.converges, "trusted": prediction.trusted}
         notes += prediction.notes
     if run is not None:

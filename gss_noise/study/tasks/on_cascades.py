@@ -7,10 +7,13 @@ from ...errors import InputError
 from ...protocol.cascade import Cascade
 from ...simulation.result import Simulation
 from ...simulation.run import MAX_TRIALS, STATISTICS, simulate
+from ..conditions import believed, conditions
 from ..keys import Settings, Values, choice, chosen, real, whole
 from ..point import Point, Task
-from ..strategies import CASCADE_STRATEGIES, strategy_of, strategy_settings
+from ..strategies import CASCADE_STRATEGIES, STRATEGY_KEYS, strategy_of, strategy_settings
+from ..strategies.base import CascadeStrategy
 
+CASCADE_KEYS = (*STRATEGY_KEYS, *CascadeStrategy.conditions)
 SHOT_DEFAULTS = {"trials": 10_000, "statistics": "exact"}
 TRIALS = whole("trials", f"default {SHOT_DEFAULTS['trials']}", 2, MAX_TRIALS)
 THETA = real("theta", "the true phase; by default uniform on the circle, or drawn from the prior")
@@ -39,12 +42,12 @@ def shot_settings(given: Settings) -> dict[str, Any]:
 
 
 def built(point: Point, noise: list[Channel]) -> Cascade:
-    return CASCADE_STRATEGIES[point.settings["strategy"]].build(point.settings, noise)
+    return CASCADE_STRATEGIES[point.settings["strategy"]].build(point.settings, believed(point.settings, noise))
 
 
 def simulated(point: Point, noise: list[Channel]) -> tuple[Cascade, Simulation]:
-    cascade = built(point, noise)
-    return cascade, simulate(cascade, noise, seed=point.seed, **chosen(point.settings, SHOT_KEYS))
+    cascade, settings = built(point, noise), point.settings
+    return cascade, simulate(cascade, seed=point.seed, **conditions(settings, noise), **chosen(settings, SHOT_KEYS))
 
 
 def shot_columns(run: Simulation) -> Values:

@@ -11,11 +11,10 @@ from ...readout.fisher import fisher_information, quantum_fisher_information
 from ...readout.propagation import phase_variance
 from ...solvers.comparison import compare_with_solver
 from ...states.base import SpinMoments
-from ...states.coherent import CoherentState
-from ...states.gaussian import GaussianState
-from ...states.twisted import TwistedState
-from ..keys import Settings, Values, real, switch, whole
+from ..conditions import FIT, with_fit
+from ..keys import Settings, Values, chosen, switch
 from ..point import Memory, Point, Task
+from ..prepared import STATE_KEYS, prepared_state
 from .on_cascades import THETA
 
 _SPIN = ("jx", "var_jx", "var_jy", "var_jz", "phase_error")
@@ -24,10 +23,8 @@ _SPIN = ("jx", "var_jx", "var_jy", "var_jz", "phase_error")
 class StateTask(Task):
     name = "state"
     keys = (
-        whole("n", "particles"),
-        real("s2", "the squeezing of a Gaussian state", 0, 1, open_low=True),
-        real("squeezing_db", "the squeezing in decibels", 0),
-        real("chi_t", "the twisting", 0),
+        *STATE_KEYS,
+        FIT,
         THETA,
         switch("solver", "compare with the master equation"),
         switch("fisher", "add the Fisher information"),
@@ -37,6 +34,7 @@ class StateTask(Task):
         *(*_SPIN, "wineland_db", *(f"solver_{name}" for name in _SPIN), "trace_distance"),
         *("fisher_information", "quantum_fisher_information", "echo_phase_error"),
     )
+    headlines = ("phase_error", "solver_phase_error")
     panel = {"y": "phase_error"}
 
     def check(self, settings: Settings) -> None:
@@ -48,7 +46,7 @@ class StateTask(Task):
         return not (settings.get("solver") or settings.get("fisher"))
 
     def compute(self, point: Point, noise: list[Channel], memory: Memory) -> Values:
-        settings = point.settings
+        settings, noise = point.settings, with_fit(point.settings, noise)
         state, theta = _prepared(settings), settings.get("theta", 0.0)
         noisy = moments(state, noise)
         values = _spin(noisy, phase_variance(state, noise, theta)) | {"wineland_db": noisy.wineland_db}
@@ -70,8 +68,8 @@ def _spin(of: SpinMoments, variance: float) -> Values:
 
 
 def _prepared(settings: Settings) -> Any:
-    makers: dict[str, Any] = {"s2": GaussianState, "squeezing_db": GaussianState.from_db, "chi_t": TwistedState}
-    shapes = [name for name in makers if name in settings]
-    if "n" not in settings or len(shapes) > 1:
-        raise InputError("the task 'state' needs n, and at most one of s2, squeezing_db and chi_t")
-    return makers[shapes[0]](settings["n"], settings[shapes[0]]) if shapes else CoherentState(settings["n"])
+    if FIT.name not in settings:
+        return prepared_state(settings)
+    if figures := chosen(settings, STATE_KEYS):
+        raise InputError(f"the fit gives the state; leave out {min(figures)} or fit")
+    return settings[FIT.name].value.state

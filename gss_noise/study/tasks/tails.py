@@ -8,10 +8,10 @@ import numpy as np
 from ...channels.base import Channel
 from ...errors import InputError
 from ...protocol.prediction import predict
+from ..conditions import conditions
 from ..keys import Settings, Values, chosen, real
 from ..point import Memory, Point
-from ..strategies import STRATEGY_KEYS
-from .on_cascades import SHOT_COLUMNS, SHOT_KEYS, TaskOnCascades, shot_columns, shot_settings, simulated
+from .on_cascades import CASCADE_KEYS, SHOT_COLUMNS, SHOT_KEYS, TaskOnCascades, shot_columns, shot_settings, simulated
 
 _OWN_KEYS = (
     real("scaled_error", "the total particles times an error", only_reads=True),
@@ -21,11 +21,12 @@ _OWN_KEYS = (
 
 class TailsTask(TaskOnCascades):
     name = "tails"
-    keys = (*STRATEGY_KEYS, *SHOT_KEYS, *_OWN_KEYS)
+    keys = (*CASCADE_KEYS, *SHOT_KEYS, *_OWN_KEYS)
     columns = (
         *("total_particles", "predicted_tail", "simulated_tail", "simulated_tail_error"),
         *("predicted_density", "simulated_density", "simulated_density_error", *SHOT_COLUMNS),
     )
+    headlines = ("total_particles", "predicted_tail", "simulated_tail")
     panel = {"x": "scaled_error", "y": "tail"}
 
     def settled(self, given: Settings) -> dict[str, Any]:
@@ -39,7 +40,7 @@ class TailsTask(TaskOnCascades):
     def compute(self, point: Point, noise: list[Channel], memory: Memory) -> Values:
         cascade, run = memory.recall(simulated, point, noise)
         total, x, width = cascade.total_particles, point.settings["scaled_error"], point.settings["bin_width"]
-        sigma = predict(cascade, noise).scaled_rmse
+        sigma = predict(cascade, **conditions(point.settings, noise)).scaled_rmse
         shares = run.weights * (np.abs(total * run.errors - x) < width / 2) / width
         return {
             "total_particles": total,

@@ -1,0 +1,101 @@
+"""What the commands about one cascade share: reading their flags, and printing."""
+
+import json
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from .. import _checks
+from .._report import Table
+from .._text import as_path
+from ..channels.base import Channel
+from ..errors import InputError
+from ..protocol.cascade import Cascade
+from ..study.conditions import believed, conditions, with_fit
+from ..study.keys import Key, by_name
+from ..study.strategies import CASCADE_STRATEGIES, STRATEGY_KEYS, strategy_of, strategy_settings
+from ..study.strategies.base import CascadeStrategy
+from ..study.strategies.planned import Planned
+from ..study.tasks.on_cascades import CASCADE_KEYS
+from ..study.tasks.yardsticks import yardsticks
+from .flags import add_flags, given
+from .noise_flags import add_noise_flags, read_noise
+
+
+def add_cascade_flags(parser: ArgumentParser, keys: Iterable[Key] = STRATEGY_KEYS) -> None:
+    keys = list(keys)
+    others = by_name(key for each in CASCADE_STRATEGIES.values() if each.name != Planned.name for key in each.keys)
+    planners = [key for key in Planned.keys if key.name not in others]
+    add_flags(parser, "cascade", [key for key in keys if key not in planners])
+    add_flags(parser, "limits and wishes for a plan", planners)
+    add_noise_flags(parser)
+    add_flags(parser, "conditions", CascadeStrategy.conditions)
+
+
+@dataclass(frozen=True)
+class Request:
+    """The strategy that the flags choose, with its checked settings and the noise."""
+
+    strategy: CascadeStrategy
+    settings: dict[str, Any]
+    noise: list[Channel]
+
+    @classmethod
+    def of(cls, arguments: Namespace) -> "Request":
+        noise, typed = read_noise(arguments.noise), given(arguments, CASCADE_KEYS)
+        strategy = CASCADE_STRATEGIES[_checks.choice("strategy", strategy_of(typed).name, CASCADE_STRATEGIES)]
+        settings, keys = strategy_settings(typed), by_name(CASCADE_KEYS)
+        for name in sorted(typed.keys() - settings.keys()):
+            implying = [key.option for key in strategy.implied_by if key.name in typed and "strategy" not in typed]
+            readers = [each.name for each in CASCADE_STRATEGIES.values() if keys[name] in each.keys]
+            raise InputError(
+                f"{keys[name].option} has no effect with {[*implying, f'--strategy {strategy.name}'][0]}; leave it "
+                f"out, or give --strategy {' or '.join(readers)}"
+            )
+        strategy.check(settings)
+        return cls(strategy, settings, noise)
+
+    @property
+    def acting(self) -> list[Channel]:
+        return with_fit(self.settings, self.noise)
+
+    @property
+    def conditions(self) -> dict[str, Any]:
+        return conditions(self.settings, self.noise)
+
+    def cascade(self) -> Cascade:
+        return self.strategy.build(self.settings, believed(self.settings, self.noise))
+
+    def yardsticks(self, cascade: Cascade, budget: int, rmse: float) -> dict[str, float | None]:
+        bound, best_case, sql = yardsticks(budget, self.settings, self.acting, cascade).values()
+        return {
+            "precision_bound": bound,
+            "rmse_over_bound": rmse / bound,
+            "best_case_error": best_case,
+            "rmse_over_best_case": best_case and rmse / best_case,
+            "standard_quantum_limit": sql,
+        }
+
+
+def new_file(option: str, name: str, overwrite: bool) -> Path:
+    """Checked before the work starts."""
+    path = as_path(option, name)
+    if path.is_dir() or not path.parent.is_dir():
+        _checks.refuse(option, name, "a file in a folder that exists")
+    if path.exists() and not overwrite:
+        raise InputError(f"{path} exists; choose another file, or pass --overwrite to replace it")
+    return path
+
+
+def fact_table(title: str, facts: dict[str, Any], notes: Iterable[str] = ()) -> Table:
+    shown = [(name.replace("_", " "), value) for name, value in facts.items() if value is not None]
+    return Table(title, facts=shown, notes=list(notes))
+
+
+def show(arguments: Namespace, document: dict[str, Any], *tables: object) -> None:
+    if arguments.json:
+        print(json.dumps(document, indent=2))
+    else:
+        print("\n".join(table.text() if isinstance(table, Table) else repr(table) for table in tables))
