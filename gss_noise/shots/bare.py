@@ -1,14 +1,14 @@
 """The source of shots for a state that no noise has touched."""
 
-from functools import partial
-
 from ..states.base import State
 from ..states.noisy_twisted import NoisyTwistedState
 from ..states.pure import PureState
+from ..states.window import Window
 from .coherent_source import CoherentSource
+from .signed_source import SignedSource
 from .source import Mixture, ShotSource
 from .twist_source import TwistSource
-from .window_source import PreparedSource, WindowSource
+from .window_source import PreparedSource
 
 
 def bare_source(state: State) -> ShotSource:
@@ -18,6 +18,8 @@ def bare_source(state: State) -> ShotSource:
         return PreparedSource(state)
     if isinstance(state, NoisyTwistedState):
         return TwistSource(state)
-    components = state.components()
-    sources = [WindowSource(n, partial(window.trimmed, 1e-30)) for _, n, window in components]
-    return sources[0] if len(sources) == 1 else Mixture([weight for weight, _, _ in components], sources)
+    blocks: list[tuple[float, int, Window, Window | None]] = []
+    for weight, n, window in state.components():
+        blocks.append((weight, n, window, None) if weight >= 0 else (*blocks.pop()[:3], window))
+    sources = [SignedSource.of(*block[1:]) for block in blocks]
+    return sources[0] if len(sources) == 1 else Mixture([block[0] for block in blocks], sources)

@@ -1,26 +1,39 @@
 """Turning a state into the frame of the readout: mean spin along x, squeezed axis along y."""
 
 from dataclasses import replace
-from typing import Any
+from typing import TypeVar, cast
 
 import numpy as np
 import scipy
 
 from .._checks import Array
 from ..errors import InputError, warn
+from . import register
 from .base import SpinMoments, State
 from .blocks import DEFAULT_MEMORY_LIMIT, require_memory
-from .convert import as_state
+from .convert import StateLike, as_state
 from .density import DensityMatrix
+from .given import Given, is_qobj
 from .ket import KetState
 from .operators import rotate
 from .pure import PureState
 
+SomeState = TypeVar("SomeState", bound=StateLike)
 
-def align(state: Any) -> Any:
+
+def align(state: SomeState) -> SomeState:
     """Rotate a state so that its mean spin is along +x and its least transverse variance along y.
 
-    A ``Qobj`` comes back as a ``Qobj``, and every other state as a state of its own kind.
+    Parameters
+    ----------
+    state : state, Qobj or array
+        It comes back in the form in which it came, and a register of qubits as a register.
+
+    Examples
+    --------
+    >>> up = np.array([1, 0, 0, 0, 0])
+    >>> print(f"{gn.moments(gn.align(up)).contrast:.3f}")
+    1.000
     """
     own = as_state(state)
     if own.is_aligned:
@@ -28,8 +41,12 @@ def align(state: Any) -> Any:
     moments = own.moments()
     frame = _frame(moments)
     if isinstance(own, SpinMoments):
-        return replace(own, mean=frame @ own.mean, cov=frame @ own.cov @ frame.T)
-    require_memory(f"turning a state of {own.n} particles", 64.0 * (own.n + 1) ** 2, DEFAULT_MEMORY_LIMIT)
+        turned = replace(own, mean=frame @ own.mean, cov=frame @ own.cov @ frame.T, n_excess=frame @ own.n_excess)
+        return cast(SomeState, turned)
+    remedy = (
+        "`align(moments(state))` works at any size, and serves `predict` and `simulate(..., statistics='gaussian')`"
+    )
+    require_memory(f"turning a state of {own.n} particles", 64.0 * (own.n + 1) ** 2, DEFAULT_MEMORY_LIMIT, remedy)
     vector = scipy.spatial.transform.Rotation.from_matrix(frame).as_rotvec()
     angle = float(np.linalg.norm(vector))
     x, y, z = vector / angle if angle else (1, 0, 0)
@@ -37,11 +54,25 @@ def align(state: Any) -> Any:
     def turn(kets: Array) -> Array:
         return rotate(kets, (x, y, z), angle)
 
-    if isinstance(own, PureState):
-        ket = KetState(own.n, turn(own.amplitudes()[:, None])[:, 0])
-        return ket if own is state else ket.ket()
-    matrix = DensityMatrix(own.n, own.blocks()).map_blocks(lambda block: turn(turn(block).conj().T))
-    return matrix if own is state else matrix.to_qobj()
+    def turn_both_sides(block: Array) -> Array:
+        return turn(turn(block).conj().T)
+
+    if own is state and isinstance(own, PureState):
+        return cast(SomeState, KetState(own.n, turn(own.amplitudes()[:, None])[:, 0]))
+    if own is state:
+        matrix = own if isinstance(own, DensityMatrix) else DensityMatrix(own.n, own.blocks())
+        return cast(SomeState, matrix.map_blocks(turn_both_sides))
+    given = Given.of(state)
+    if len(given.dims) > 1:
+        array = register.each_turned(given.dense(), turn(np.eye(2)))
+    else:
+        array = turn(given.dense()[:, None]) if given.is_ket else turn_both_sides(given.dense())
+    if not is_qobj(state):
+        return cast(SomeState, array.reshape(np.shape(cast(Array, state))))
+    import qutip
+
+    dims = [given.dims, [1] * len(given.dims) if given.is_ket else given.dims]
+    return cast(SomeState, qutip.Qobj(array.reshape(given.size, -1), dims=dims))
 
 
 def warn_if_unaligned(state: State) -> None:

@@ -44,7 +44,10 @@ class State(ABC):
         raise self._only_moments()
 
     def components(self) -> list[tuple[float, int, Window]]:
-        """The weight, the particle number and the Jy-basis window of each block."""
+        """The weight, the particle number and the Jy-basis window of each block.
+
+        A block with negative eigenvalues, as solvers leave them, is followed by a component of negative weight.
+        """
         raise self._only_moments()
 
     def unfolded(self) -> tuple[State, list[tuple[str, dict[str, Any]]]]:

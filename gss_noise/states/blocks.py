@@ -8,11 +8,13 @@ BlockKey = tuple[int, int]
 Blocks = dict[BlockKey, Array]
 
 DEFAULT_MEMORY_LIMIT = 2e9
+_WORKS_AT_ANY_SIZE = (
+    "`moments` works at any size, and so do `phase_variance`, `predict` and `simulate(..., statistics='gaussian')`"
+)
 
 
-def require_memory(what: str, needed: float, limit: float) -> None:
+def require_memory(what: str, needed: float, limit: float, remedy: str = _WORKS_AT_ANY_SIZE) -> None:
     if needed > limit:
         raise TooLargeError(
-            f"{what} would need at least {needed / 1e9:.3g} GB, above memory_limit = {limit / 1e9:.3g} GB; "
-            "`moments` works at any size, and so do `phase_variance`, `predict` and `simulate`"
+            f"{what} would need at least {needed / 1e9:.3g} GB, above memory_limit = {limit / 1e9:.3g} GB; {remedy}"
         )

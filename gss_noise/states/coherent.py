@@ -16,7 +16,18 @@ from .window import Window, level_range, log_binomial_amplitudes
 
 @dataclass(frozen=True)
 class CoherentState(PureState):
-    """``n`` independent particles, all along +x."""
+    """``n`` independent particles, all along +x.
+
+    Parameters
+    ----------
+    n : int
+        Number of particles.
+
+    Examples
+    --------
+    >>> gn.phase_variance(gn.CoherentState(100))
+    0.01
+    """
 
     n: int
 

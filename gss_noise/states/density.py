@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,11 +13,12 @@ import scipy
 from .. import _checks
 from .._checks import Array
 from .._report import Report, Table
+from .._types import Qobj
 from ..errors import UnsupportedError
 from .base import SpinMoments, State
 from .blocks import BlockKey, Blocks
-from .moments import mix
-from .operators import spin_operators, to_jy_basis
+from .moments import of_blocks
+from .operators import to_jy_basis
 from .window import Window
 
 BASES = ("symmetric", "two_mode", "piqs")
@@ -28,13 +29,29 @@ class DensityMatrix(State, Report):
     """A state of at most ``n`` particles, with no coherence between particle numbers.
 
     `density_matrix` and `from_qutip` make one. It is accepted wherever a state is.
+
+    Attributes
+    ----------
+    n : int
+        The greatest number of particles.
+    matrices : mapping
+        One array for each (particles, twice the total spin), in the order of ``qutip.jmat``.
+    symmetrized : bool
+        Whether it is the average over all orders of a register's qubits, and differs from that register.
+
+    Examples
+    --------
+    >>> rho = gn.density_matrix(gn.CoherentState(2), gn.ParticleLoss(0.5))
+    >>> {n: round(sector.tr(), 2) for n, sector in rho.sectors.items()}
+    {0: 0.25, 1: 0.5, 2: 0.25}
     """
 
     n: int
     matrices: Mapping[BlockKey, Array]
+    symmetrized: bool = False
 
     @cached_property
-    def sectors(self) -> dict[int, Any]:
+    def sectors(self) -> dict[int, Qobj]:
         """One ``Qobj`` for each number of particles, with traces that sum to 1.
 
         A sector has dimension particles + 1. Once local noise has led out of the symmetric subspace, every sector is
@@ -55,7 +72,7 @@ class DensityMatrix(State, Report):
     def label(self) -> str:
         return "density matrix"
 
-    def to_qobj(self, basis: str | None = None) -> Any:
+    def to_qobj(self, basis: str | None = None) -> Qobj:
         """The whole state as one ``Qobj``.
 
         ``"symmetric"`` has dimension n + 1. ``"two_mode"`` is the Fock space |n_a, n_b> with Jz = (n_a - n_b)/2 and
@@ -81,7 +98,7 @@ class DensityMatrix(State, Report):
 
     def map_blocks(self, function: Callable[[Array], Array]) -> DensityMatrix:
         """Apply a linear map to each block: a (2j+1) x (2j+1) array in the order of ``qutip.jmat``."""
-        return DensityMatrix(self.n, {key: np.asarray(function(block)) for key, block in self.matrices.items()})
+        return replace(self, matrices={key: np.asarray(function(block)) for key, block in self.matrices.items()})
 
     def block_keys(self) -> Iterable[BlockKey]:
         return self.matrices.keys()
@@ -95,10 +112,16 @@ class DensityMatrix(State, Report):
         return {key: trace for key, trace in traces.items() if trace > 1e-200}
 
     def components(self) -> list[tuple[float, int, Window]]:
+        return list(self._components)
+
+    @cached_property
+    def _components(self) -> list[tuple[float, int, Window]]:
         result = []
         for (n, two_j), weight in self.weights().items():
-            factors = Window.of_matrix(two_j, 0, self.matrices[n, two_j] / weight).factors
-            result.append((weight, n, Window(two_j, 0, to_jy_basis(factors))))
+            parts = Window.signed_parts(two_j, 0, self.matrices[n, two_j] / weight)
+            for signed, part in zip((weight, -weight), parts, strict=True):
+                if part is not None:
+                    result.append((signed, n, Window(two_j, 0, to_jy_basis(part.factors))))
         return result
 
     def moments(self) -> SpinMoments:
@@ -106,9 +129,7 @@ class DensityMatrix(State, Report):
 
     @cached_property
     def _moments(self) -> SpinMoments:
-        weights = self.weights()
-        parts = [_block_moments(key[0], self.matrices[key] / weight) for key, weight in weights.items()]
-        return mix(list(weights.values()), parts)
+        return of_blocks(self.matrices)
 
     def _dicke_matrix(self, n: int) -> Any:
         blocks = [self.matrices.get((n, two_j), np.zeros((two_j + 1, two_j + 1))) for two_j in range(n, -1, -2)]
@@ -129,16 +150,3 @@ def fock_indices(n: int, levels_b: int) -> Array:
 
 def _block_diagonal(blocks: Iterable[Array]) -> Any:
     return scipy.sparse.block_diag([scipy.sparse.coo_array(block) for block in blocks], format="coo")
-
-
-def _block_moments(n: int, block: Array) -> SpinMoments:
-    def expect(operator: Any) -> float:
-        return float(operator.multiply(block.T).sum().real)
-
-    operators = spin_operators(len(block) - 1)
-    mean = np.array([expect(operator) for operator in operators])
-    identity = scipy.sparse.eye_array(len(block))
-    centred = [operator - value * identity for operator, value in zip(operators, mean, strict=True)]
-    cov = np.array([[expect(left @ right) for right in centred] for left in centred])
-    cov[np.diag_indices(3)] = np.maximum(cov.diagonal(), 0)
-    return SpinMoments(n, mean, (cov + cov.T) / 2)

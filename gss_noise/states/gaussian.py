@@ -31,6 +31,12 @@ class GaussianState(PureState):
         Number of particles.
     s2 : float
         Squeezing, 0 < s2 <= 1. Var Jy is s2 n/4 as long as w = s2 n is above about 2.
+
+    Examples
+    --------
+    >>> state = gn.GaussianState.from_db(1000, squeezing_db=10)
+    >>> print(f"{state.s2:.2f} {gn.moments(state).cov[1, 1]:.1f}")
+    0.10 25.0
     """
 
     n: int

@@ -5,11 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._checks import Array
+from ..errors import TooLargeError
 from .base import SpinMoments
-from .blocks import DEFAULT_MEMORY_LIMIT, require_memory
 from .operators import spin_operators, to_jy_basis
 from .pure import PureState
 from .window import Window
+
+# Turning a ket takes a matrix of 24 bytes an entry, which is 2 GB at this size.
+LARGEST_TURNED = 9127
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +28,11 @@ class KetState(PureState):
         return self.vector
 
     def window(self) -> Window:
-        require_memory(f"turning a ket of {self.n} particles", 24.0 * (self.n + 1) ** 2, DEFAULT_MEMORY_LIMIT)
+        if self.n > LARGEST_TURNED:
+            raise TooLargeError(
+                f"exact outcomes of a ket are limited to {LARGEST_TURNED} particles, but this one has {self.n}; "
+                "`moments`, `phase_variance`, `predict` and `simulate(..., statistics='gaussian')` take it"
+            )
         return Window(self.n, 0, to_jy_basis(self.vector[:, None])).trimmed(1e-28)
 
     def moments(self) -> SpinMoments:

@@ -1,12 +1,15 @@
 """Mixing and checking the moments of the collective spin."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
+import scipy
 
 from .. import _checks
 from .._checks import Array
 from .base import SpinMoments
+from .blocks import BlockKey
+from .operators import spin_operators
 
 
 def mix(weights: Sequence[float] | Array, parts: Sequence[SpinMoments]) -> SpinMoments:
@@ -24,6 +27,31 @@ def mix(weights: Sequence[float] | Array, parts: Sequence[SpinMoments]) -> SpinM
         n, n_variance = parts[0].n, float(shares @ [part.n_variance for part in parts])
     n_excess = with_number - n_variance / n * mean if n_variance else np.zeros(3)
     return SpinMoments(n, mean, cov, n_variance, parts[0].method, n_excess)
+
+
+def of_blocks(blocks: Mapping[BlockKey, Array]) -> SpinMoments:
+    """Moments of a density matrix. No block is divided by its trace, which may be no more than a solver's error."""
+    total = sum(np.trace(block).real for block in blocks.values())
+    # Quadratic forms of the spin reach two levels from the diagonal.
+    bands = [scipy.sparse.coo_array(np.triu(np.tril(block, 2), -2).T / total) for block in blocks.values()]
+    transposed = scipy.sparse.block_diag(bands, format="csr")
+    spins = zip(*(spin_operators(two_j) for _, two_j in blocks), strict=True)
+    numbers = np.concatenate([np.full(two_j + 1, float(n)) for n, two_j in blocks])
+    operators = [*(scipy.sparse.block_diag(parts, format="csr") for parts in spins), scipy.sparse.diags_array(numbers)]
+
+    def expect(operator: scipy.sparse.sparray) -> float:
+        return float(transposed.multiply(operator).sum().real)
+
+    mean = np.array([expect(operator) for operator in operators])
+    identity = scipy.sparse.eye_array(len(numbers))
+    centred = [operator - value * identity for operator, value in zip(operators, mean, strict=True)]
+    cov = np.array([[expect(left @ right) for right in centred] for left in centred])
+    cov = (cov + cov.T) / 2
+    cov[np.diag_indices(4)] = np.maximum(cov.diagonal(), 0)
+    if np.ptp(numbers) == 0 or mean[3] <= 0:
+        return SpinMoments(int(numbers.min()), mean[:3], cov[:3, :3])
+    n, n_variance = float(mean[3]), float(cov[3, 3])
+    return SpinMoments(n, mean[:3], cov[:3, :3], n_variance, n_excess=cov[3, :3] - n_variance / n * mean[:3])
 
 
 def require_physical(moments: SpinMoments) -> None:

@@ -13,6 +13,8 @@ from .operators import from_jy_basis, raising
 
 # Probability of a level or an eigenvalue that is treated as zero.
 NEGLIGIBLE = 1e-32
+# Rounding leaves no eigenvalue of a positive matrix further below zero than this share of the largest.
+_ROUNDING = 1e-13
 MAX_LEVELS = 20_000_000
 
 
@@ -29,9 +31,16 @@ class Window:
 
     @classmethod
     def of_matrix(cls, two_j: int, start: int, matrix: Array) -> Window:
+        """The window of a matrix that is positive but for rounding."""
+        return cls.signed_parts(two_j, start, matrix)[0]
+
+    @classmethod
+    def signed_parts(cls, two_j: int, start: int, matrix: Array) -> tuple[Window, Window | None]:
+        """Two windows whose difference is the matrix. The second is None if it would hold only rounding errors."""
         values, vectors = np.linalg.eigh(matrix)
-        kept = values > 1e-16 * values[-1]
-        return cls(two_j, start, vectors[:, kept] * np.sqrt(values[kept]))
+        factors, least = vectors * np.sqrt(np.abs(values)), 1e-16 * values[-1]
+        negative = cls(two_j, start, factors[:, values < -least]) if values[0] < -_ROUNDING * values[-1] else None
+        return cls(two_j, start, factors[:, values > least]), negative
 
     @property
     def size(self) -> int:

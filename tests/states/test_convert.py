@@ -1,7 +1,17 @@
 import numpy as np
 import pytest
 import qutip
-from brute_force import as_dict, gaussian_ket, largest_gap, random_density, readout, spin_moments, two_mode_spin
+import scipy
+from brute_force import (
+    as_dict,
+    gaussian_ket,
+    largest_gap,
+    qubit_spin,
+    random_density,
+    readout,
+    spin_moments,
+    two_mode_spin,
+)
 from qutip import piqs
 
 import gss_noise as gn
@@ -36,9 +46,100 @@ def test_two_mode_states_with_a_spread_of_numbers():
     assert_moments(gn.from_qutip(ket, basis="two_mode"), ket, two_mode_spin(14))
 
 
-def test_a_piqs_matrix_passed_bare_is_noticed():
-    with pytest.warns(gn.ValidityWarning, match="basis='piqs'"):
-        gn.moments(piqs.css(4))
+def twisted_on_two_axes(n):
+    jx, jy, _ = piqs.jspin(n)
+    return qutip.mesolve(jx * jy + jy * jx, piqs.excited(n), [0, 0.02]).final_state
+
+
+@pytest.mark.parametrize(
+    "rho",
+    [piqs.css(4), piqs.ghz(6), piqs.dicke(7, 1.5, 0.5), piqs.superradiant(20), piqs.ground(2), twisted_on_two_axes(20)],
+)
+def test_a_piqs_matrix_passed_bare_is_noticed_and_both_remedies_work(rho):
+    with pytest.warns(gn.ValidityWarning, match="basis='piqs'.*basis='symmetric'"):
+        gn.moments(rho)
+    assert piqs.num_dicke_states(gn.from_qutip(rho, basis="piqs").n) == rho.shape[0]
+    assert gn.from_qutip(rho, basis="symmetric").n == rho.shape[0] - 1
+
+
+@pytest.mark.parametrize("n", [3, 4, 5])
+@pytest.mark.parametrize("make", [qutip.rand_ket, qutip.rand_dm])
+def test_any_register_has_the_outcomes_of_its_qubits(n, make):
+    rho, operators = make([2] * n, seed=n), qubit_spin(n)
+    assert_moments(rho, rho, operators)
+    assert largest_gap(as_dict(*gn.outcome_distribution(rho, theta=0.4)), readout(rho, operators, 0.4)) < 1e-12
+    aligned = gn.align(rho)
+    assert aligned.dims == rho.dims
+    assert_moments(gn.align(gn.moments(rho)), aligned, operators)
+    with pytest.warns(gn.ValidityWarning, match="order of its qubits"):
+        gn.quantum_fisher_information(rho)
+
+
+def test_symmetric_registers():
+    assert gn.quantum_fisher_information(qutip.ghz_state(4)) == pytest.approx(16)
+    assert gn.quantum_fisher_information(qutip.ghz_state(14)) == pytest.approx(196)
+    mixed = qutip.tensor([qutip.Qobj([[0.5, 0.4], [0.4, 0.5]])] * 7)
+    assert gn.quantum_fisher_information(mixed) == pytest.approx(7 * 0.8**2)
+
+
+def test_two_qubits_must_say_what_they_are():
+    with pytest.raises(gn.InputError, match="basis='qubits'.*basis='two_mode'"):
+        gn.moments(qutip.bell_state("00"))
+    assert gn.quantum_fisher_information(gn.from_qutip(qutip.bell_state("00"), "qubits")) == pytest.approx(4)
+
+
+@pytest.mark.parametrize(("spin", "kept"), [(gaussian_ket(4, 0.5), 1), (qutip.w_state(3), [1, 2, 3])])
+def test_a_spin_in_a_cavity_is_pointed_to_ptrace(spin, kept):
+    both = qutip.coherent(6, 0.5) & spin
+    with pytest.raises(gn.InputError, match="ptrace"):
+        gn.moments(both)
+    np.testing.assert_allclose(gn.moments(both.ptrace(kept)).cov, gn.moments(spin).cov, atol=1e-12)
+
+
+def test_restricted_excitations():
+    twin = gn.moments(gn.from_qutip(qutip.enr_fock([5, 5], 4, [2, 2]), "two_mode"))
+    assert (twin.n, twin.cov[0, 0]) == (4, pytest.approx(3))
+    a, b = qutip.enr_destroy([4, 6], 3)
+    rho = qutip.mesolve(a.dag() * b + b.dag() * a, qutip.enr_fock([4, 6], 3, [2, 1]), [0, 0.4], [0.5 * a]).final_state
+    spin = [(a.dag() * b + b.dag() * a) / 2, (a.dag() * b - b.dag() * a) / 2j, (a.dag() * a - b.dag() * b) / 2]
+    assert_moments(gn.from_qutip(rho, "two_mode"), rho, spin)
+    assert gn.moments(qutip.enr_fock([2, 2, 2], 1, [0, 1, 0])).mean[2] == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        lambda ket: ket.full(),
+        lambda ket: ket.full()[:, 0],
+        lambda ket: ket.full()[:, 0].astype(np.complex64),
+        lambda ket: ket.full()[:, 0].tolist(),
+        lambda ket: ket.proj().full(),
+        lambda ket: scipy.sparse.csr_matrix(ket.proj().full()),
+    ],
+)
+def test_arrays_are_states(form):
+    ket = qutip.rand_ket(7, seed=3)
+    np.testing.assert_allclose(gn.moments(form(ket)).cov, gn.moments(ket).cov, atol=1e-6)
+    assert gn.align(form(ket)).shape == np.shape(form(ket))
+
+
+def test_the_advice_for_a_large_ket_works():
+    ket = np.sqrt(scipy.stats.binom.pmf(np.arange(20_001), 20_000, 0.5))
+    cascade = gn.Cascade([gn.Step(gn.CoherentState(100)), gn.Step(ket)])
+    with pytest.raises(gn.TooLargeError, match="statistics='gaussian'"):
+        gn.simulate(cascade, trials=100, seed=1)
+    run = gn.simulate(cascade, trials=2000, seed=1, statistics="gaussian")
+    assert run.rmse == pytest.approx(20_000**-0.5, rel=0.1)
+    with pytest.raises(gn.TooLargeError, match=r"align\(moments"):
+        gn.align(ket)
+    assert gn.align(gn.moments(ket)).wineland == pytest.approx(1)
+
+
+def test_wineland_warns_of_an_unaligned_state():
+    ket = (-0.08j * qutip.jmat(15, "z") ** 2).expm() * qutip.spin_coherent(15, np.pi / 2, 0)
+    with pytest.warns(gn.ValidityWarning, match="align"):
+        assert gn.moments(ket).wineland_db < 0
+    assert gn.moments(gn.align(ket)).wineland == pytest.approx(0.17256, rel=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -51,7 +152,11 @@ def test_a_piqs_matrix_passed_bare_is_noticed():
         (qutip.basis(3, 0).dag(), "ket or a density matrix"),
         (qutip.Qobj([[np.nan], [1]]), "finite"),
         (qutip.basis([3, 3], [0, 0]), "two_mode"),
-        (np.eye(2) / 2, "state must be"),
+        (qutip.Qobj([[1.01, 0], [0, -0.01]]), "atol and rtol"),
+        (np.ones((2, 3)), "shape"),
+        ("coherent", "state must be"),
+        ([gn.CoherentState(2)] * 2, "state must be"),
+        (qutip.qeye([2] * 13) / 2**13, "12 qubits"),
     ],
 )
 def test_what_is_no_state_is_refused(bad, message):
