@@ -13,22 +13,31 @@ from .. import _checks
 from .._checks import Array
 from ..errors import InputError
 from ..shots.angles import AngleDistribution, require_nodes
+from ..shots.density_angles import DensityAngles, grid_information
 
-_POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(16)
-# The phase, in radians, that one panel of 16 points integrates to rounding.
-_PHASE_PER_PANEL = 10
-_MAX_PANELS = 20_000
-_ALLOWED = "a density function on [-pi, pi], a frozen scipy.stats distribution, angles, or (angles, weights)"
+_ALLOWED = "a density function on [-pi, pi], a scipy.stats distribution or gaussian_kde, angles, or (angles, weights)"
+_TAILS = 10.0 ** -np.arange(2, 16)
+# A distribution that reaches further than this many turns is wrapped onto the circle.
+_TURNS = 160
+# A Gaussian and its spectrum are below rounding past this many standard deviations.
+_REACH = 9
+# A grid that resolves this many radians for each kernel width gives the information to 1e-3.
+_FINE = 200
 
 
 def user_angles(distribution: Any) -> AngleDistribution:
-    if hasattr(distribution, "pdf") and hasattr(distribution, "ppf"):
-        return DensityAngles(distribution.pdf, _quantile_edges(distribution))
+    if all(hasattr(distribution, name) for name in ("dataset", "covariance", "weights")):
+        return KernelAngles(distribution)
+    if hasattr(distribution, "ppf") or hasattr(distribution, "icdf"):
+        try:
+            return _from_scipy(distribution)
+        except TypeError as error:
+            _checks.refuse("distribution", distribution, _ALLOWED, f"; give it its parameters ({error})")
     if callable(distribution):
         # Narrow densities gather at zero, where evenly spaced panels would miss them.
         narrowing = math.pi * 2.0 ** -np.arange(6, 50)
         return DensityAngles(distribution, np.unique([*np.linspace(-math.pi, math.pi, 65), *narrowing, *-narrowing]))
-    if not isinstance(distribution, list | tuple | np.ndarray):
+    if not isinstance(distribution, list | tuple) and not hasattr(distribution, "__array__"):
         _checks.refuse("distribution", distribution, _ALLOWED)
     table = _checks.finite_array("distribution", distribution)
     if table.ndim == 1:
@@ -38,16 +47,27 @@ def user_angles(distribution: Any) -> AngleDistribution:
     return ListedAngles(table[0], table[1] / table[1].sum())
 
 
-def _quantile_edges(distribution: Any) -> Array:
-    tails = 10.0 ** -np.arange(2, 16)
-    edges = np.concatenate([distribution.ppf(tails), distribution.ppf(np.linspace(0, 1, 17)), distribution.isf(tails)])
+def _from_scipy(distribution: Any) -> AngleDistribution:
+    """SciPy's older interface has ppf and isf where the newer has icdf and iccdf."""
+    is_older = hasattr(distribution, "ppf")
+    below, above = (distribution.ppf, distribution.isf) if is_older else (distribution.icdf, distribution.iccdf)
+    median = below(0.5)
+    if np.ndim(median) or not np.isfinite(median):
+        raise InputError(f"distribution must be one distribution with valid parameters, but its median was {median}")
+    if hasattr(listed := getattr(distribution, "dist", distribution), "pk"):
+        chances = listed.pk[listed.pk > 0]
+        return ListedAngles(below(np.cumsum(chances) - chances / 2), chances / chances.sum())
+    if hasattr(distribution, "pmf") and distribution.pmf(median) > 0:
+        require_nodes(above(_TAILS[-1]) - below(_TAILS[-1]))
+        angles = np.arange(below(_TAILS[-1]), above(_TAILS[-1]) + 0.5)
+        return ListedAngles(angles, distribution.pmf(angles) / distribution.pmf(angles).sum())
+    edges = np.concatenate([below(_TAILS), below(np.linspace(0, 1, 17)), above(_TAILS)])
     edges = np.unique(edges[np.isfinite(edges)])
-    if len(edges) < 2 or edges[-1] - edges[0] > 1000:
-        raise InputError(
-            "distribution must have valid parameters and lie within 1000 rad; for heavier tails, pass its density "
-            "wrapped onto [-pi, pi] as a function"
-        )
-    return edges
+    if len(edges) < 2:
+        return ListedAngles(np.array([median]), np.ones(1))
+    if edges[-1] - edges[0] > 2 * math.pi * _TURNS:
+        return WrappedAngles(distribution, below, edges)
+    return DensityAngles(distribution.pdf, edges, distribution.cdf, below(15 / 16) - below(1 / 16))
 
 
 class ListedAngles(AngleDistribution):
@@ -61,58 +81,48 @@ class ListedAngles(AngleDistribution):
         return rng.choice(self.angles, size, p=self.weights)
 
 
-class DensityAngles(AngleDistribution):
-    """A density, not necessarily normalized, on panels that are halved until each is integrated to rounding."""
+class KernelAngles(AngleDistribution):
+    """A ``scipy.stats.gaussian_kde``: measured angles, each with Gaussian noise added."""
 
-    def __init__(self, density: Callable[..., Any], edges: Array) -> None:
-        self.density = density
-        left, width, kept, total = edges[:-1], np.diff(edges), [], 0.0
-        for _ in range(60):
-            halves_left, halves_width = np.concatenate([left, left + width / 2]), np.tile(width / 2, 2)
-            mass = self._nodes(halves_left, halves_width)[1].sum(axis=1).reshape(2, -1).sum(axis=0)
-            error = np.abs(mass - self._nodes(left, width)[1].sum(axis=1))
-            done = error <= 1e-13 * mass + 1e-16 * (total + mass.sum())
-            kept.append(np.array([left, width, mass])[:, done])
-            total += mass[done].sum()
-            left, width = halves_left[np.tile(~done, 2)], halves_width[np.tile(~done, 2)]
-            if not 0 < len(left) < _MAX_PANELS:
-                break
-        if len(left) or total == 0:
-            raise InputError(
-                "distribution must have a positive integral that quadrature can resolve; pass a density with sharp "
-                "peaks away from zero as a scipy.stats distribution, or as (angles, weights)"
-            )
-        panels = np.hstack(kept)
-        self.left, self.width, _ = panels[:, panels[2] > 1e-30 * total]
-
-    def _nodes(self, left: Array, width: Array) -> tuple[Array, Array]:
-        angles = left[:, None] + width[:, None] * (_POINTS + 1) / 2
-        try:
-            values = np.broadcast_to(self.density(angles), angles.shape)
-        except (TypeError, ValueError):
-            values = np.vectorize(self.density, otypes=[float])(angles)
-        if np.iscomplexobj(values) or not (np.isfinite(values) & (values >= 0)).all():
-            raise InputError("distribution must be finite, real and not negative at every angle, but was not")
-        return angles, values * width[:, None] * _WEIGHTS / 2
-
-    def _split(self, pieces: Array) -> tuple[Array, Array]:
-        pieces = np.maximum(np.ceil(pieces), 1).astype(int)
-        width = np.repeat(self.width / pieces, pieces)
-        place = np.arange(len(width)) - np.repeat(np.cumsum(pieces) - pieces, pieces)
-        return np.repeat(self.left, pieces) + place * width, width
+    def __init__(self, estimate: Any) -> None:
+        if len(estimate.dataset) != 1:
+            _checks.refuse("the number of dimensions of a gaussian_kde", len(estimate.dataset), "1")
+        self.estimate, self.width = estimate, math.sqrt(estimate.covariance[0, 0])
+        self.ends = np.array([np.min(estimate.dataset), np.max(estimate.dataset)]) + _REACH * self.width * np.array(
+            [-1, 1]
+        )
 
     def quadrature(self, frequency: float) -> tuple[Array, Array]:
-        pieces = self.width * frequency / _PHASE_PER_PANEL
-        require_nodes(len(_POINTS) * pieces.sum())
-        angles, weights = self._nodes(*self._split(pieces))
-        return angles.ravel(), weights.ravel() / weights.sum()
-
-    @cached_property
-    def _cells(self) -> tuple[Array, Array, Array]:
-        left, width = self._split(np.full(len(self.left), 256))
-        return left, width, np.cumsum(self._nodes(left, width)[1].sum(axis=1))
+        count = np.ptp(self.ends) * (frequency + _REACH / self.width) / (2 * math.pi)
+        require_nodes(count)
+        angles = np.linspace(self.ends[0], self.ends[1], math.ceil(count) + 1)
+        weights = self.estimate(angles)
+        return angles, weights / weights.sum()
 
     def draw(self, size: int, rng: np.random.Generator) -> Array:
-        left, width, cumulative = self._cells
-        cell = np.searchsorted(cumulative, cumulative[-1] * rng.random(size))
-        return left[cell] + width[cell] * rng.random(size)
+        return self.estimate.resample(size, rng)[0]
+
+    @cached_property
+    def information(self) -> float:
+        """No more than that of one kernel."""
+        angles, weights = self.quadrature(_FINE / self.width)
+        return min(self.width**-2, grid_information(weights, angles[1] - angles[0]))
+
+
+class WrappedAngles(DensityAngles):
+    """A distribution with heavy tails. What lies past `_TURNS` turns from its median is even over the circle."""
+
+    def __init__(self, distribution: Any, quantile: Callable[[Array], Array], edges: Array) -> None:
+        self.distribution, self.quantile = distribution, quantile
+        median, reach = float(quantile(np.array(0.5))), math.pi * (2 * _TURNS + 1)
+        self.even = max(0, 1 - distribution.cdf(median + reach) + distribution.cdf(median - reach)) / (2 * math.pi)
+        near = edges[np.abs(edges - median) < math.pi]
+        super().__init__(self._wrapped, np.unique([*near, *np.linspace(median - math.pi, median + math.pi, 17)]))
+
+    def _wrapped(self, angles: Array) -> Array:
+        turned = (self.distribution.pdf(angles + 2 * math.pi * turn) for turn in range(-_TURNS, _TURNS + 1))
+        return sum(turned, np.full(angles.shape, self.even))
+
+    def draw(self, size: int, rng: np.random.Generator) -> Array:
+        angles = self.quantile(rng.uniform(_TAILS[-1], 1 - _TAILS[-1], size))
+        return angles - 2 * math.pi * np.rint(angles / (2 * math.pi))
