@@ -6,15 +6,13 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy
 
 from .. import _checks
-from .._checks import Array
 from ..errors import UnsupportedError
-from ..shots.source import Directions, Outcomes, Shots, ShotSource, WrappedSource, merged
+from ..shots.blurred import Blurred
+from ..shots.source import ShotSource
 from ..states.base import SpinMoments
 from ..states.density import DensityMatrix
-from ..states.window import require_levels
 from .base import Channel, Timing
 
 
@@ -23,6 +21,16 @@ class DetectionNoise(Channel):
     """Add Gaussian noise of standard deviation ``sigma`` to the outcome mu.
 
     It acts last, wherever it stands in a list. In `moments` it shows as sigma^2 more variance along every axis.
+
+    Parameters
+    ----------
+    sigma : float
+        In units of mu, which is half the difference of the two counts.
+
+    Examples
+    --------
+    >>> print(gn.moments(gn.CoherentState(100), gn.DetectionNoise(sigma=3)).cov[1, 1])
+    34.0
     """
 
     sigma: float
@@ -47,40 +55,17 @@ class DetectionNoise(Channel):
         )
 
     def on_shots(self, before: ShotSource) -> ShotSource:
-        return _Blurred(before, self.sigma) if self.sigma else before
+        if isinstance(before, Blurred):
+            return Blurred(before.inner, math.hypot(before.sigma, self.sigma))
+        return Blurred(before, self.sigma) if self.sigma else before
 
     def ghz_visibility(self, n: int) -> float:
-        """The parity is read from the nearest whole count."""
-        if self.sigma < 0.05:
-            return 1.0
-        odd = np.arange(1, 200, 2)
-        return float(4 / math.pi * np.sum((-1) ** (odd // 2) * np.exp(-((odd * math.pi * self.sigma) ** 2) / 2) / odd))
+        return rounded_parity(self.sigma)
 
 
-@dataclass(frozen=True)
-class _Blurred(WrappedSource):
-    sigma: float
-
-    def draw(self, directions: Directions, rng: np.random.Generator) -> Shots:
-        shots = self.inner.draw(directions, rng)
-        return replace(shots, mu=shots.mu + self.sigma * rng.standard_normal(len(directions)))
-
-    def distribution(self, directions: Directions, weights: Array) -> list[Outcomes]:
-        """The outcomes are continuous: this is density times spacing, on a grid fine enough for exact sums."""
-        sharp = merged(self.inner.distribution(directions, weights))
-        spacing = min(0.5, 2.0 ** math.floor(math.log2(self.sigma / 3)))
-        require_levels(18 * self.sigma / spacing)
-        reach = math.ceil(9 * self.sigma / spacing)
-        offsets = spacing * np.arange(-reach, reach + 1)
-        kernel = np.exp(-((offsets / self.sigma) ** 2) / 2)
-        kernel /= kernel.sum()
-        if self.sigma < 1:
-            return [
-                merged(
-                    [Outcomes(sharp.mu + x, share * sharp.p, None) for x, share in zip(offsets, kernel, strict=True)]
-                )
-            ]
-        require_levels(np.ptp(sharp.mu) / spacing)
-        spread = np.bincount(np.rint((sharp.mu - sharp.mu[0]) / spacing).astype(int), sharp.p)
-        p = np.maximum(scipy.signal.convolve(spread, kernel), 0)
-        return [Outcomes(sharp.mu[0] + offsets[0] + spacing * np.arange(len(p)), p, None)]
+def rounded_parity(sigma: float) -> float:
+    """The mean parity of a Gaussian error that is rounded to the nearest whole count."""
+    if sigma < 0.05:
+        return 1.0
+    odd = np.arange(1, 200, 2)
+    return float(4 / math.pi * np.sum((-1) ** (odd // 2) * np.exp(-((odd * math.pi * sigma) ** 2) / 2) / odd))

@@ -10,19 +10,19 @@ from ..states.density import DensityMatrix
 
 # The part of the direction (cos(theta), sin(theta), 0) that goes as exp(i theta).
 ROTATING_PART = np.array([[0.5], [-0.5j], [0]])
-_LARGEST_MATRIX = 256
+LARGEST_MATRIX = 256
 
 
-def visibility_of(probes: Array, n: int) -> Array:
-    """The complex visibility, once a channel has mapped `ROTATING_PART` to ``probes`` for every particle."""
+def visibility_of(probes: Array, n: int, constant: Array | float = 0.0) -> Array:
+    """The complex visibility, once noise has mapped `ROTATING_PART` on every particle to constant + probe . sigma."""
     x, y, z = probes
     with np.errstate(under="ignore"):
-        return (x + 1j * y) ** n + (x - 1j * y) ** n + z**n + (-z) ** n
+        return (x + 1j * y) ** n + (x - 1j * y) ** n + (constant + z) ** n + (constant - z) ** n
 
 
 def visibility_from_density(on_density: Callable[[DensityMatrix], DensityMatrix], name: str, n: int) -> float:
-    if n > _LARGEST_MATRIX:
-        raise TooLargeError(f"{name} has no `ghz_visibility`, and its density matrix serves to n = {_LARGEST_MATRIX}")
+    if n > LARGEST_MATRIX:
+        raise TooLargeError(f"{name} has no `ghz_visibility`, and its density matrix serves to n = {LARGEST_MATRIX}")
     ghz = np.zeros((n + 1, n + 1), dtype=complex)
     ghz[::n, ::n] = 0.5
     after = on_density(DensityMatrix(n, {(n, n): ghz})).matrices

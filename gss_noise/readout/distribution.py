@@ -1,49 +1,97 @@
 """The exact distribution of one shot, and what the arcsine estimator makes of it."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from .. import _checks
 from .._checks import Array
 from .._report import Report, Table
-from ..channels.apply import moments
-from ..channels.base import Channel, Noise, as_channels
-from ..channels.sources import with_source
+from ..channels.apply import density_matrix, moments, unfold
+from ..channels.base import Channel, Noise, as_channels, before_detection
+from ..channels.sources import Answer, with_source
+from ..errors import UnsupportedError
+from ..shots.blurred import Blurred
 from ..shots.source import Directions, Outcomes, ShotSource, merged
 from ..states.base import State
-from ..states.convert import as_state
+from ..states.convert import StateLike, as_state
 from .arcsine import Fringe, wrapped
 from .propagation import phase_variance
 
 # Below this, a probability is rounding error of the sums.
 _NEGLIGIBLE = 2e-16
+# Within these particles and bytes, a density matrix takes a few seconds at most.
+_QUICK_MATRIX = 500
+_QUICK_MEMORY = 1e8
 
 
-def outcome_distribution(state: Any, noise: Noise = None, theta: float = 0.0) -> tuple[Array, Array]:
+def outcome_distribution(state: StateLike, noise: Noise = None, theta: float = 0.0) -> tuple[Array, Array]:
     """The exact outcomes mu of Jy cos(theta) + Jx sin(theta), ascending, and their probabilities.
 
+    Parameters
+    ----------
+    state : state, Qobj or array
+    noise : channel or list of channels, optional
+    theta : float
+        The phase.
+
+    Notes
+    -----
     Outcomes less likely than 2e-16 are left out. The cost follows the width of the distribution and not the number of
     particles; a distribution that is too wide raises `TooLargeError`. Under `DetectionNoise` the outcomes are
     continuous, and each probability is the density times the spacing of a fine grid.
+
+    Examples
+    --------
+    >>> mu, p = gn.outcome_distribution(gn.CoherentState(2))
+    >>> print(mu, p.round(2))
+    [-1.  0.  1.] [0.25 0.5  0.25]
     """
-    outcomes = distributions(as_state(state), as_channels(noise), [_checks.real("theta", theta)])[0]
+    state, channels, theta = as_state(state), as_channels(noise), _checks.real("theta", theta)
+    outcomes = with_distributions(state, channels, lambda source: merged(parts_at(source, theta)))
     kept = outcomes.p > _NEGLIGIBLE
     return outcomes.mu[kept] + 0.0, outcomes.p[kept]
 
 
-def distributions(state: State, channels: Sequence[Channel], phases: Sequence[float]) -> list[Outcomes]:
-    def at_each_phase(source: ShotSource) -> list[Outcomes]:
-        return [merged(source.distribution(Directions(np.array([theta])), np.ones(1))) for theta in phases]
+def parts_at(source: ShotSource, theta: float) -> list[Outcomes]:
+    return source.distribution(Directions(np.array([theta])), np.ones(1))
 
-    return with_source(state, channels, at_each_phase)
+
+def with_distributions(state: State, channels: Sequence[Channel], question: Callable[[ShotSource], Answer]) -> Answer:
+    """`with_source` for a question that sums over the outcomes.
+
+    Each random rotation multiplies the directions in such a sum, while a density matrix takes them one after the other.
+    """
+    core, acting = unfold(state, channels)
+    if sum(channel.rotation_axis is not None for channel in acting) > 1 and state.n <= _QUICK_MATRIX:
+        on_state = before_detection(acting)
+        with suppress(UnsupportedError):
+            state, channels = density_matrix(core, on_state, memory_limit=_QUICK_MEMORY), acting[len(on_state) :]
+    return with_source(state, channels, question)
 
 
 @dataclass(frozen=True, repr=False)
 class EstimatorStatistics(Report):
-    """The exact ``bias``, ``variance`` and ``mean_square_error`` of one shot's estimate, and ``error_propagation``."""
+    """How one shot's estimate scatters, as `estimator_statistics` returns it.
+
+    Attributes
+    ----------
+    theta : float
+        The true phase.
+    bias, variance, mean_square_error : float
+        Exact, with the error taken on the circle.
+    error_propagation : float
+        The variance that `phase_variance` predicts.
+    method : str
+
+    Examples
+    --------
+    >>> print(f"{gn.estimator_statistics(gn.CoherentState(20), theta=0.6).bias:.3f}")
+    0.019
+    """
 
     theta: float
     bias: float
@@ -58,12 +106,35 @@ class EstimatorStatistics(Report):
         return Table(f"Arcsine estimator at theta = {self.theta:g} ({self.method})", facts=facts)
 
 
-def estimator_statistics(state: Any, noise: Noise = None, theta: float = 0.0) -> EstimatorStatistics:
-    """The exact bias and variance of arcsin(mu/<Jx>) for one shot, beside the variance by error propagation."""
+def estimator_statistics(state: StateLike, noise: Noise = None, theta: float = 0.0) -> EstimatorStatistics:
+    """The exact bias and variance of arcsin(mu/<Jx>) for one shot, beside the variance by error propagation.
+
+    Parameters
+    ----------
+    state : state, Qobj or array
+    noise : channel or list of channels, optional
+    theta : float
+        The true phase.
+
+    Examples
+    --------
+    >>> exact = gn.estimator_statistics(gn.CoherentState(3), gn.DetectionNoise(0.75))
+    >>> print(f"{exact.mean_square_error:.4f} {exact.error_propagation:.4f}")
+    0.7763 0.5833
+    """
     state, theta = as_state(state), _checks.real("theta", theta)
     predicted = phase_variance(state, noise, theta)
-    outcomes = distributions(state, as_channels(noise), [theta])[0]
-    errors = wrapped(Fringe.of(moments(state, noise)).phase(outcomes.mu) - theta)
+    fringe = Fringe.of(moments(state, noise))
+    # The estimate is clipped at both ends of the fringe, and its error jumps half a turn from the true phase.
+    kinks = [fringe.amplitude * share for share in (-1, 1, -math.sin(theta + fringe.offset))]
+
+    def summable(source: ShotSource) -> Outcomes:
+        if isinstance(source, Blurred):
+            return merged(source.quadrature(Directions(np.array([theta])), np.ones(1), kinks))
+        return merged(parts_at(source, theta))
+
+    outcomes = with_distributions(state, as_channels(noise), summable)
+    errors = wrapped(fringe.phase(outcomes.mu) - theta)
     bias = float(outcomes.p @ errors)
     variance = float(outcomes.p @ (errors - bias) ** 2)
     return EstimatorStatistics(theta, bias, variance, variance + bias**2, predicted)

@@ -1,7 +1,7 @@
 """Classical and quantum Fisher information about the phase."""
 
 import math
-from typing import Any
+from functools import reduce
 
 import numpy as np
 
@@ -9,73 +9,128 @@ from .. import _checks
 from .._checks import Array
 from ..channels.apply import density_matrix, moments, unfold
 from ..channels.base import Noise, as_channels, before_detection
-from ..channels.sources import with_source
-from ..states.convert import as_state
-from ..states.operators import descending_levels
+from ..errors import TooLargeError, warn
+from ..shots.source import Outcomes, ShotSource
+from ..shots.symmetric_noise import SymmetricNoise
+from ..states.convert import StateLike, as_state
+from ..states.density import DensityMatrix
 from ..states.pure import PureState
-from ..states.window import Window
-from .distribution import distributions
+from ..states.window import require_levels
+from .distribution import parts_at, with_distributions
+from .quantum_fisher import of_matrix, of_noisy_window
 
 # Central differences on seven points, for the first and the second derivative.
 _SLOPE = np.array([-1, 9, -45, 0, 45, -9, 1]) / 60
 _CURVATURE = np.array([2, -27, 270, -490, 270, -27, 2]) / 180
 _STEP = 0.01
 _ZERO = 1e-13
+# A dip of the information at a dark fringe draws a warning from this relative depth on.
+_NOTABLE_DIP = 0.02
 
 
-def fisher_information(state: Any, noise: Noise = None, theta: float = 0.0) -> float:
-    """The classical Fisher information of one outcome mu: sum of (dP/dtheta)^2 / P.
+def fisher_information(state: StateLike, noise: Noise = None, theta: float = 0.0) -> float:
+    """The classical Fisher information of one outcome mu: the sum of (dP/dtheta)^2 / P.
 
+    Parameters
+    ----------
+    state : state, Qobj or array
+    noise : channel or list of channels, optional
+    theta : float
+        The phase.
+
+    Notes
+    -----
     The derivative is a sixth-order difference of exact distributions, good to about 1e-7. Where P has a zero, the
-    term's limit 2 d^2P/dtheta^2 counts.
+    term's limit 2 d^2P/dtheta^2 counts. The least imperfection, a solver's error included, lifts such a zero and takes
+    that term away in a narrow range of phases. There, a warning gives the value just outside it.
+
+    Examples
+    --------
+    >>> round(gn.fisher_information(gn.CoherentState(100), gn.ParticleLoss(0.1)))
+    90
     """
     state, channels, theta = as_state(state), as_channels(noise), _checks.real("theta", theta)
     # The distribution changes on the scale 1/(spread of Jz), which a random rotation can shorten.
-    turned = moments(state, [channel for channel in channels if channel.rotation_axis])
+    core, acting = unfold(state, channels)
+    turned = moments(core, [channel for channel in acting if channel.rotation_axis])
     step = _STEP / math.sqrt(max(moments(state).cov[2, 2], turned.cov[2, 2], 1))
-    parts = distributions(state, channels, (theta + step * np.arange(-3, 4)).tolist())
-    mu = np.unique(np.concatenate([part.mu for part in parts]))
-    p = np.zeros((len(parts), len(mu)))
-    for row, part in zip(p, parts, strict=True):
-        row[np.searchsorted(mu, part.mu)] = part.p
-    is_zero = p[3] < _ZERO
-    regular = (_SLOPE @ p[:, ~is_zero]) ** 2 / p[3, ~is_zero]
-    return float(regular.sum() + 2 * max((_CURVATURE @ p[:, is_zero]).sum(), 0)) / step**2
+    p, slope, curvature, unseen = with_distributions(state, channels, lambda source: _differences(source, theta, step))
+    is_zero = p < _ZERO
+    terms = slope[~is_zero] ** 2 / p[~is_zero]
+    information = float(terms.sum() + 2 * max(curvature[is_zero].sum() + unseen, 0)) / step**2
+    # These probabilities more than double within two steps.
+    is_dark = (p < curvature)[~is_zero]
+    dip = float((2 * curvature[~is_zero][is_dark] - terms[is_dark]).sum()) / step**2
+    if dip > _NOTABLE_DIP * information + _ZERO / step**2:
+        warn(
+            f"theta = {theta:g} is on a dark fringe, where a slight imperfection of the state lowers the information "
+            f"to {information:.4g}; just beside it, as at theta = {theta + 10 * step:.6g}, it is about "
+            f"{information + dip:.4g}"
+        )
+    return information
 
 
-def quantum_fisher_information(state: Any, noise: Noise = None) -> float:
+def quantum_fisher_information(state: StateLike, noise: Noise = None) -> float:
     """The quantum Fisher information for rotations about z: the most that any measurement can draw from one shot.
 
-    Pure states, dephasing about y and depolarization work at any particle number; other noise needs the density
-    matrix. Detection noise belongs to one measurement, so it does not enter.
+    Parameters
+    ----------
+    state : state, Qobj or array
+    noise : channel or list of channels, optional
+        For a pure state, collective dephasing, depolarization and loss cost what the width of the noisy state in Jy
+        costs, whatever the number of particles. Other noise needs the density matrix. Detection noise belongs to one
+        measurement, so it does not enter.
+
+    Examples
+    --------
+    >>> round(gn.quantum_fisher_information(gn.CoherentState(10**4), gn.ParticleLoss(0.25)))
+    7500
     """
     state, channels = unfold(as_state(state), before_detection(noise))
+    if isinstance(state, DensityMatrix) and state.symmetrized:
+        warn(
+            "this register depends on the order of its qubits, and is taken as its average over all orders; a "
+            "measurement of single qubits may draw more information than this from it"
+        )
     if isinstance(state, PureState) and not channels:
         return 4 * float(state.moments().cov[2, 2])
-    if (spectrum := with_source(state, channels, lambda source: source.spectrum())) is not None:
-        return _of_window(*spectrum)
-    total = 0.0
-    for (_, two_j), block in density_matrix(state, channels).matrices.items():
-        values, vectors = np.linalg.eigh(block)
-        total += _pair_sum(values, vectors.conj().T @ (descending_levels(two_j)[:, None] * vectors))
-    return total
+    forms = [form for channel in channels if (form := channel.symmetric_form) is not None]
+    if not isinstance(state, PureState) or len(forms) < len(channels):
+        return of_matrix(density_matrix(state, channels))
+    try:
+        return of_noisy_window(state.window(), reduce(SymmetricNoise.then, forms))
+    except TooLargeError as refusal:
+        try:
+            return of_matrix(density_matrix(state, channels))
+        except TooLargeError:
+            raise refusal from None
 
 
-def _pair_sum(values: Array, generator: Array) -> float:
-    """2 sum (a - b)^2/(a + b) |<a|Jz|b>|^2 over pairs of eigenvalues."""
-    values = np.maximum(values, 0)
-    sums = np.maximum(values[:, None] + values, 1e-300)
-    return float(2 * np.sum((values[:, None] - values) ** 2 / sums * np.abs(generator) ** 2))
+def _differences(source: ShotSource, theta: float, step: float) -> tuple[Array, Array, Array, float]:
+    """P and its two differences on the outcomes that occur at ``theta``, and the second summed over all others.
+
+    One distribution is held at a time, and none is sorted: under depolarization each has n + 1 outcomes.
+    """
+    parts = parts_at(source, theta)
+    mu = max((part.mu for part in parts), key=len)
+    others = np.concatenate([part.mu[~_places(mu, part)[1]] for part in parts if part.mu is not mu] + [mu[:0]])
+    require_levels(len(others) / 4)
+    mu = np.union1d(mu, others) if len(others) else mu
+    p, slope, curvature, unseen = *np.zeros((3, len(mu))), 0.0
+    for offset in (0, -3, -2, -1, 1, 2, 3):
+        parts = parts_at(source, theta + offset * step) if offset else parts
+        while parts:
+            part = parts.pop()
+            places, is_seen = _places(mu, part)
+            values = np.bincount(places, part.p * is_seen, len(mu))
+            p += 0 if offset else values
+            slope += _SLOPE[offset + 3] * values
+            curvature += _CURVATURE[offset + 3] * values
+            unseen += _CURVATURE[offset + 3] * part.p[~is_seen].sum()
+    return p, slope, curvature, unseen
 
 
-def _of_window(window: Window, depolarized: float) -> float:
-    padded = window.padded(1)
-    vectors, roots, _ = np.linalg.svd(padded.factors, full_matrices=False)
-    own, background = (1 - depolarized) * roots**2, depolarized / (window.two_j + 1)
-    moved = Window(padded.two_j, padded.start, vectors).generated()
-    inside = vectors.conj().T @ moved
-    # Every state outside the window's span has the background as its eigenvalue.
-    outside = (np.abs(moved - vectors @ inside) ** 2).sum(axis=0)
-    return _pair_sum(own + background, inside) + float(
-        4 * (own**2 / np.maximum(own + 2 * background, 1e-300)) @ outside
-    )
+def _places(mu: Array, part: Outcomes) -> tuple[Array, Array]:
+    """Where each outcome of a part stands in ``mu``, and whether it is there at all."""
+    places = np.minimum(np.searchsorted(mu, part.mu), len(mu) - 1)
+    return places, mu[places] == part.mu

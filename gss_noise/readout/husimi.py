@@ -1,26 +1,38 @@
 """The Husimi function of a noisy state."""
 
-from typing import Any
-
 import numpy as np
 
 from .. import _checks
 from .._checks import Array
+from .._types import ArrayLike
 from ..channels.apply import density_matrix
 from ..channels.base import Noise, before_detection
 from ..channels.sources import with_source
-from ..states.convert import as_state
+from ..states.convert import StateLike, as_state
 
 # Up to this size the density matrix is quick, and needs no large-N form of any channel.
 _SMALL = 200
 
 
-def husimi(state: Any, noise: Noise = None, *, polar: Array | float, azimuth: Array | float) -> Array:
+def husimi(state: StateLike, noise: Noise = None, *, polar: ArrayLike, azimuth: ArrayLike) -> Array:
     """The Husimi density Q = (N + 1)/(4 pi) <n|rho|n>, which integrates to 1 over the sphere.
 
-    ``polar`` is counted from +z and ``azimuth`` from +x; they broadcast. Blocks of other particle numbers or total
-    spins each add their own Q. Values are interpolated from an exact grid, to 1e-4 of the peak. Above 200 particles,
-    loss is a Gaussian blur, which is right to order 1/survivors.
+    Parameters
+    ----------
+    state : state, Qobj or array
+    noise : channel or list of channels, optional
+    polar, azimuth : float or array
+        Counted from +z and from +x. They broadcast.
+
+    Notes
+    -----
+    Blocks of other particle numbers or total spins each add their own Q. Values are interpolated from an exact grid,
+    to 1e-4 of the peak. Above 200 particles, loss is a Gaussian blur, which is right to order 1/survivors.
+
+    Examples
+    --------
+    >>> print((4 * np.pi * gn.husimi(gn.CoherentState(9), polar=np.pi / 2, azimuth=[0, np.pi])).round(3))
+    [10.  0.]
     """
     state = as_state(state)
     channels = before_detection(noise)

@@ -1,23 +1,41 @@
 """The phase variance by error propagation."""
 
-from typing import Any
+from typing import overload
 
 import numpy as np
 
 from .. import _checks
 from .._checks import Array
+from .._types import ArrayLike
 from ..channels.apply import moments
 from ..channels.base import Noise
 from ..states.align import warn_if_unaligned
-from ..states.convert import as_state
+from ..states.convert import StateLike, as_state
 
 
-def phase_variance(state: Any, noise: Noise = None, theta: float | Array = 0.0) -> Any:
-    """The variance of one shot's phase estimate, by error propagation.
+@overload
+def phase_variance(state: StateLike, noise: Noise = None, theta: float = 0.0) -> float: ...
+@overload
+def phase_variance(state: StateLike, noise: Noise = None, theta: ArrayLike = 0.0) -> float | Array: ...
+def phase_variance(state: StateLike, noise: Noise = None, theta: ArrayLike = 0.0) -> float | Array:
+    """The variance of one shot's phase estimate, by error propagation. `estimator_statistics` gives the exact figure.
 
-    Var(Jy cos(theta) + Jx sin(theta)) / (<Jx> cos(theta) - <Jy> sin(theta))^2 with the noisy moments, which is
-    (Var Jy + Var Jx tan^2(theta)) / <Jx>^2 for an aligned state. Returns a float, or an array shaped like ``theta``.
-    `estimator_statistics` gives the exact figure.
+    Parameters
+    ----------
+    state : state, Qobj or array
+    noise : channel or list of channels, optional
+    theta : float or array
+        The phase. The result has its shape.
+
+    Notes
+    -----
+    It is Var(Jy cos(theta) + Jx sin(theta)) / (<Jx> cos(theta) - <Jy> sin(theta))^2 with the noisy moments, which is
+    (Var Jy + Var Jx tan^2(theta)) / <Jx>^2 for an aligned state.
+
+    Examples
+    --------
+    >>> print(f"{gn.phase_variance(gn.GaussianState(10**4, 0.01), gn.ParticleLoss(0.01)):.3g}")
+    2.02e-06
     """
     angles = _checks.finite_array("theta", theta)
     state = as_state(state)

@@ -5,6 +5,9 @@ import scipy
 from brute_force import as_dict, gaussian_ket, largest_gap, random_density, readout, two_mode_spin
 
 import gss_noise as gn
+from gss_noise.channels.sources import shot_source
+from gss_noise.readout.distribution import parts_at
+from gss_noise.shots.source import merged
 from gss_noise.shots.turning import turned
 
 GAMMA, E, P, LOCAL = gn.CollectiveDephasing, gn.Depolarization, gn.ParticleLoss, gn.LocalDephasing
@@ -52,6 +55,12 @@ def test_the_shot_route_agrees_with_the_density_matrix(noise):
     for theta in (0.0, 0.8, -2.0):
         direct, detour = gn.outcome_distribution(state, noise, theta), gn.outcome_distribution(rho, theta=theta)
         assert largest_gap(as_dict(*direct), as_dict(*detour)) < 1e-10
+
+
+def test_nested_rotations_of_a_source_agree_with_the_density_matrix():
+    state, noise = gn.GaussianState(5, 0.3), [GAMMA(sigma=0.3), E(0.1), GAMMA(5, axis="x"), P(0.1)]
+    direct = merged(parts_at(shot_source(state, noise), 0.8))
+    assert largest_gap(as_dict(direct.mu, direct.p), as_dict(*gn.outcome_distribution(state, noise, 0.8))) < 1e-10
 
 
 @pytest.mark.parametrize("n", [300, 301])
@@ -114,6 +123,21 @@ def test_estimator_statistics_of_a_coherent_state():
     assert exact.bias == pytest.approx(p @ estimates - 0.6)
     assert exact.variance == pytest.approx(p @ estimates**2 - (p @ estimates) ** 2)
     assert exact.error_propagation == pytest.approx(1 / 20)
+
+
+@pytest.mark.parametrize(("n", "sigma", "theta"), [(3, 0.75, 0.0), (4, 0.02, 1.2), (60, 2.5, 2.0), (2, 30, -0.4)])
+def test_estimator_statistics_under_detection_noise_against_adaptive_quadrature(n, sigma, theta):
+    mu = np.arange(n + 1) - n / 2
+    p = scipy.stats.binom.pmf(np.arange(n + 1), n, (1 + np.sin(theta)) / 2)
+
+    def integrand(x):
+        error = np.angle(np.exp(1j * (np.arcsin(np.clip(2 * x / n, -1, 1)) - theta)))
+        return error**2 * (p @ np.exp(-(((x - mu) / sigma) ** 2) / 2)) / (sigma * np.sqrt(2 * np.pi))
+
+    reach, points = n / 2 + 10 * sigma, [*mu, -n / 2 * np.sin(theta)]
+    expected = scipy.integrate.quad(integrand, -reach, reach, points=points, limit=500)[0]
+    exact = gn.estimator_statistics(gn.CoherentState(n), gn.DetectionNoise(sigma), theta)
+    assert exact.mean_square_error == pytest.approx(expected, rel=1e-7)
 
 
 @pytest.mark.filterwarnings("ignore:state is not aligned")

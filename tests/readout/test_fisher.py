@@ -5,10 +5,12 @@ import scipy
 from brute_force import gaussian_ket, random_density, readout
 from hypothesis import given
 from hypothesis import strategies as st
+from qutip import piqs
 
 import gss_noise as gn
 
 GAMMA, E, P = gn.CollectiveDephasing, gn.Depolarization, gn.ParticleLoss
+Z_JITTER = GAMMA(sigma=1e-3, axis="z")
 
 
 def test_classical_information_against_qutip():
@@ -33,6 +35,64 @@ def test_known_limits():
     assert gn.fisher_information(gn.GaussianState(20, 0.1), theta=0.2) == pytest.approx(expected, rel=1e-6)
 
 
+@pytest.mark.parametrize(
+    ("state", "noise"),
+    [
+        (gn.GaussianState(150, 0.05), P(0.3)),
+        (gn.TwistedState(61, 0.05), [GAMMA(sigma=0.05, axis="z"), E(0.1), P(0.05), GAMMA(30)]),
+        (gn.GaussianState(300, 0.02), GAMMA(distribution=[0.99, 1.02, 1.0], axis="z")),
+        (gn.GaussianState(301, 0.005), GAMMA(sigma=0.01, axis="z")),
+        (qutip.rand_ket(12, seed=1), [GAMMA(distribution=[0.2, 4], axis=(1, 2, 3)), GAMMA(2, axis="x"), P(0.9)]),
+    ],
+    ids=["loss", "all", "offset", "narrow", "any ket"],
+)
+def test_the_window_agrees_with_the_density_matrix(state, noise):
+    expected = gn.quantum_fisher_information(gn.density_matrix(state, noise))
+    assert gn.quantum_fisher_information(state, noise) == pytest.approx(expected, rel=1e-7)
+
+
+def test_a_cat_state_keeps_its_information_only_where_nothing_is_lost():
+    cat = (qutip.basis(81, 0) + qutip.basis(81, 80)).unit()
+    assert gn.quantum_fisher_information(cat, P(0.1)) == pytest.approx(80**2 * 0.9**80, rel=1e-6)
+
+
+def test_large_ensembles_near_the_limit_of_an_oscillator():
+    assert gn.quantum_fisher_information(gn.CoherentState(10**6), P(0.01)) == pytest.approx(990_000, rel=1e-7)
+    for state, noise in [(gn.GaussianState(10**6, 0.01), P(0.1)), (gn.GaussianState(10**5, 0.1), Z_JITTER)]:
+        # Gaussian noise keeps the state Gaussian, and then the mean outcome holds all the information.
+        assert gn.quantum_fisher_information(state, noise) * gn.phase_variance(state, noise) == pytest.approx(1, 1e-5)
+
+
+def test_too_wide_a_state_is_refused_at_once():
+    with pytest.raises(gn.TooLargeError, match="phase_variance"):
+        gn.quantum_fisher_information(gn.GaussianState(10**9, 4e-9), P(0.1))
+
+
+@pytest.mark.parametrize("sigmas", [(1, 2), (0.2, 1.5), (0.1, 0.2, 0.3)])
+def test_two_detectors_are_one(sigmas):
+    state = gn.GaussianState(100, 0.02)
+    apart = gn.fisher_information(state, [gn.DetectionNoise(sigma) for sigma in sigmas])
+    assert apart == pytest.approx(gn.fisher_information(state, gn.DetectionNoise(np.linalg.norm(sigmas))))
+
+
+@pytest.mark.parametrize("form", [lambda ket: ket, lambda ket: ket.proj()])
+def test_a_dark_fringe_gives_its_limit_or_a_warning(form):
+    jx, twin = qutip.jmat(10, "x"), qutip.basis(21, 10)
+    assert gn.fisher_information(form((-0.5j * np.pi * jx).expm() * twin)) == pytest.approx(220, rel=1e-6)
+    solved = qutip.mesolve(jx, form(twin), [0, np.pi / 2]).final_state
+    with pytest.warns(gn.ValidityWarning, match="dark fringe.*about 220"):
+        gn.fisher_information(solved)
+    assert gn.fisher_information(solved, theta=0.02) == pytest.approx(220, rel=1e-3)
+
+
+def test_rotations_about_three_axes_after_local_noise():
+    state, noise = gn.GaussianState(6, 0.5), [gn.LocalDephasing(0.1), *(GAMMA(sigma=0.2, axis=a) for a in "yxz")]
+    rho = gn.density_matrix(state, noise).to_qobj()
+    below, at, above = (np.array(list(readout(rho, piqs.jspin(6), 0.1 + h).values())) for h in (-1e-5, 0, 1e-5))
+    expected = (((above - below) / 2e-5) ** 2 / at).sum()
+    assert gn.fisher_information(state, noise, 0.1) == pytest.approx(expected, rel=1e-6)
+
+
 noises = st.lists(
     st.one_of(
         st.builds(GAMMA, concentration=st.floats(1, 100), axis=st.sampled_from("xyz")),
@@ -45,6 +105,7 @@ noises = st.lists(
 )
 
 
+@pytest.mark.filterwarnings("ignore:.*dark fringe")
 @given(st.builds(gn.GaussianState, st.integers(2, 14), st.floats(0.1, 1)), noises, st.floats(-1.2, 1.2))
 def test_quantum_bounds_classical_bounds_error_propagation(state, noise, theta):
     classical = gn.fisher_information(state, noise, theta)
