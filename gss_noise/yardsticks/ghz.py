@@ -15,9 +15,10 @@ from .. import _checks
 from .._checks import Array
 from .._report import Report, Table
 from ..channels.base import Channel, Noise, as_channels
-from ..errors import InputError, TooLargeError
+from ..errors import InputError, TooLargeError, collected_warnings
 from ..protocol.forecast import IGNORANCE
 from .ghz_stage import ERRORS, GAUSSIAN, stage_error
+from .visibility import ghz_visibility
 
 # The slip in turns, for each error of the stage before (rows) and of this stage (columns).
 _SLIPS = np.rint((2 * ERRORS[:, None] - ERRORS) / (2 * np.pi))
@@ -26,7 +27,22 @@ _LEAST_VISIBILITY = 1e-6
 
 @dataclass(frozen=True, repr=False)
 class GhzCascade(Report):
-    """Stages of GHZ states of ``sizes`` particles, each repeated ``repetitions`` times in both quadratures."""
+    """Stages of GHZ states of ``sizes`` particles, each repeated ``repetitions`` times in both quadratures.
+
+    Attributes
+    ----------
+    sizes, repetitions, visibilities : tuple
+        One entry for each stage.
+    rmse : float
+        For a phase anywhere on the circle.
+    notes : tuple of str
+    method : str
+
+    Examples
+    --------
+    >>> gn.ghz_cascade(500).sizes
+    (1, 2, 4, 8, 16)
+    """
 
     sizes: tuple[int, ...]
     repetitions: tuple[int, ...]
@@ -52,21 +68,26 @@ class GhzCascade(Report):
         )
 
 
-def ghz_visibility(n: int, noise: Noise = None) -> float:
-    """The amplitude of cos(n theta) in the parity of a GHZ state: the product of each channel's own factor."""
-    n = _checks.whole("n", n)
-    return float(math.prod(channel.ghz_visibility(n) for channel in as_channels(noise)))
-
-
 def ghz_cascade(budget: int, noise: Noise = None) -> GhzCascade:
     """Kitaev's cascade under ``noise``, with its depth and each stage's repetitions tuned for the least error.
 
     Like the package's own estimators, it does not use the number of surviving particles.
+
+    Parameters
+    ----------
+    budget : int
+        All particles together.
+    noise : channel or list of channels, optional
+
+    Examples
+    --------
+    >>> gn.ghz_cascade(500).rmse > gn.precision_bound(500)
+    True
     """
     budget, channels = _checks.whole("budget", budget, 2), as_channels(noise)
-    visibilities, notes = _useful_visibilities(budget, channels)
-    if len(channels) > 1 and not all(channel.commutes_with_phase for channel in channels):
-        notes.append("The channels' visibilities are multiplied, which is approximate where they do not commute.")
+    with collected_warnings() as doubts:
+        visibilities, notes = _useful_visibilities(budget, channels)
+    notes += [f"{doubt[0].upper()}{doubt[1:]}." for doubt in dict.fromkeys(doubts)]
     # Stages of nearly full visibility then share their sums.
     rounded = [float(f"{visibility:.4g}") for visibility in visibilities]
     error, best = min((_mean_square_error(counts, rounded), counts) for counts in set(_tuned(budget, rounded)))

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import qutip
 import scipy
+from own_channel import PhaseKick
 
 import gss_noise as gn
 
@@ -31,6 +32,11 @@ def parity_amplitude(n, noise):
         gn.LocalDephasing(0.1),
         gn.LocalDephasing(0.1, "y"),
         [GAMMA(4), E(0.1), P(0.1)],
+        [GAMMA(4), GAMMA(sigma=0.4), GAMMA(distribution=[0.1, 0.5])],
+        [GAMMA(sigma=0.2, axis="z"), GAMMA(distribution=[0.3, 0.5], axis="x"), P(0.1), GAMMA(3)],
+        [gn.SpontaneousDecay(0.2), gn.LocalDephasing(0.1, "x"), GAMMA(3), gn.LocalDephasing(0.2, "x")],
+        [E(0.3), gn.LocalDephasing(0.3, "y")],
+        [PhaseKick(0.2), P(0.1), GAMMA(2)],
     ],
     ids=str,
 )
@@ -42,6 +48,30 @@ def test_visibility_under_detection_noise_and_number_fluctuation():
     miscounts = np.rint(0.4 * scipy.stats.norm.ppf((np.arange(10**5) + 0.5) / 10**5))
     assert gn.ghz_visibility(8, gn.DetectionNoise(0.4)) == pytest.approx(np.mean((-1) ** miscounts), abs=1e-4)
     assert gn.ghz_visibility(8, gn.NumberFluctuation()) == pytest.approx(scipy.stats.poisson.pmf(8, 8))
+
+
+@pytest.mark.parametrize(
+    ("n", "parts", "whole"),
+    [
+        (10**4, [GAMMA(sigma=0.1)] * 2, GAMMA(sigma=0.02**0.5)),
+        (10**6, [GAMMA(sigma=3e-3, axis="x"), E(0), GAMMA(sigma=4e-3, axis="x")], GAMMA(sigma=5e-3, axis="x")),
+        (60, [gn.LocalDephasing(0.1, "y")] * 2, gn.LocalDephasing(0.19, "y")),
+        (8, [gn.DetectionNoise(0.3), gn.DetectionNoise(0.4)], gn.DetectionNoise(0.5)),
+    ],
+    ids=str,
+)
+def test_two_channels_have_the_visibility_of_their_composition(n, parts, whole):
+    assert gn.ghz_visibility(n, parts) == pytest.approx(gn.ghz_visibility(n, whole), rel=1e-8)
+
+
+def test_an_approximate_product_is_named():
+    with pytest.warns(gn.ValidityWarning, match="approximate"):
+        gn.ghz_visibility(300, [KickAtAnySize(1e-3), GAMMA(100)])
+
+
+class KickAtAnySize(PhaseKick):
+    def ghz_visibility(self, n):
+        return abs(np.cos(n * self.angle))
 
 
 def monte_carlo(cascade, trials=400_000):
