@@ -19,9 +19,9 @@ def detector_variance(reference: ShotRecord) -> Estimate:
     phases = np.zeros(len(reference)) if reference.phase is None else np.nan_to_num(reference.phase)
     settings = reference.angle if reference.phase is None and reference.angle is not None else phases
     n, number_variance = reference.n, 0.0 if reference.counts is None else float(reference.counts.var())
-    spreads, _ = sift(Groups.of(settings, harmonic=1).split(reference.mu), n, may_reject=True).spreads()
+    spreads = sift(Groups.of(settings, harmonic=1).split(reference.mu), n, may_reject=True).spreads()
     tilt = np.minimum((2 * spreads.means / n) ** 2, 1)
-    projection = n / 4 * (1 - tilt) + number_variance * tilt / 4
+    projection = n / 4 * (1 - tilt) + number_variance * tilt / 4 + spreads.offsets
     excess = max(float(np.average(spreads.variances - projection, weights=spreads.sizes)), 0)
     expected = np.maximum(projection + excess, n / 400)
     weights = (spreads.sizes - 1) / expected**2

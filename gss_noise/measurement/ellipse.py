@@ -35,10 +35,10 @@ class Ellipse:
     p_value: float
 
 
-def fit_ellipse(groups: Groups, spreads: Spreads, n: float, detector: float, shared: Array) -> Ellipse:
-    """``detector`` is the detector's variance, and ``shared`` an error by which all the variances move together."""
+def fit_ellipse(groups: Groups, spreads: Spreads, n: float, detector: float, offset_error: float) -> Ellipse:
+    """``detector`` is the detector's variance, and ``offset_error`` the relative error that all offsets share."""
     gain, model = _weighted_fit(groups.design, spreads)
-    mean, cos, sin = gain @ spreads.variances
+    mean, cos, sin = gain @ (spreads.variances - spreads.offsets)
     radius, long_axis = math.hypot(cos, sin), math.atan2(sin, cos)
     # What each group's variance adds to the radius, and to the displacement across it.
     along = math.cos(long_axis) * gain[1] + math.sin(long_axis) * gain[2]
@@ -46,7 +46,7 @@ def fit_ellipse(groups: Groups, spreads: Spreads, n: float, detector: float, sha
     angle, quarter = (long_axis / 2 + math.pi / 2) % math.pi, n / 4
 
     def spread(weights: Array, errors: Array) -> float:
-        return math.hypot(float(np.linalg.norm(weights * errors)), weights @ shared)
+        return math.hypot(float(np.linalg.norm(weights * errors)), offset_error * (weights @ spreads.offsets))
 
     gaussian = model * np.sqrt(spreads.relative_variances(0.0))
     blur = spread(gain[0] - along, gaussian)
@@ -54,19 +54,21 @@ def fit_ellipse(groups: Groups, spreads: Spreads, n: float, detector: float, sha
     least = (max(mean - radius - detector, 0) + 2 * blur) / quarter
     most = max(mean + radius - detector, quarter) / quarter
     floor = twisted_excesses(n, least, most, groups.settings - angle, model / quarter, spreads.sizes)
+    floor = np.maximum(floor, 3 * np.maximum(1 - spreads.offsets / model, 0) ** 2 + spreads.fourths / model**2 - 3)
+    # Without a floor, shots with short tails keep their smaller errors.
     relative = spreads.relative_variances(np.where(floor > 0.01, np.maximum(spreads.excesses, floor), spreads.excesses))
     errors = model * np.sqrt(relative)
 
-    # The cube root of a sample variance is nearly Gaussian (Wilson and Hilferty).
-    relative = np.maximum(relative, spreads.relative_variances(0.0))
-    chi_square = float(np.sum((np.cbrt(spreads.variances / model) - 1 + relative / 9) ** 2 / (relative / 9)))
+    chi_square = _chi_square(spreads.variances / model, np.maximum(relative, spreads.relative_variances(0.0)))
     freedom = len(model) - 3
     p_value = float(scipy.special.chdtrc(freedom, chi_square)) if freedom else 1.0
     widened = errors * (math.sqrt(chi_square / freedom) if p_value < FALSE_ALARM else 1.0)
 
     # Noise across the radius can only lengthen it. That bias is removed, and its own spread is added.
     sideways = spread(across, widened)
-    shortening = radius - math.sqrt(max(radius**2 - sideways**2, 0))
+    # For a state that is nearly round, the noise along the radius lengthens it as much again.
+    surplus = sideways**2 * (1 + math.exp(-((radius / sideways) ** 2) / 8))
+    shortening = radius - math.sqrt(max(radius**2 - surplus, 0))
     least_error, most_error = (
         math.hypot(spread(gain[0] + sign * along, widened), math.sqrt(2) * shortening) for sign in (-1, 1)
     )
@@ -83,6 +85,13 @@ def fit_ellipse(groups: Groups, spreads: Spreads, n: float, detector: float, sha
     )
 
 
+def _chi_square(ratios: Array, relative_variances: Array) -> float:
+    """A sample variance's cube root is nearly Gaussian (Wilson and Hilferty), or with heavy tails its logarithm."""
+    by_root = (np.cbrt(ratios) - 1 + relative_variances / 9) ** 2 / (relative_variances / 9)
+    width = np.log1p(relative_variances)
+    return float(np.minimum(by_root, (np.log(ratios) + width / 2) ** 2 / width).sum())
+
+
 def _weighted_fit(design: Array, spreads: Spreads) -> tuple[Array, Array]:
     """The matrix that takes the variances to the coefficients, and the fitted variances.
 
@@ -93,7 +102,8 @@ def _weighted_fit(design: Array, spreads: Spreads) -> tuple[Array, Array]:
         roots = np.sqrt(spreads.sizes - 1) / model
         orthogonal, triangle = np.linalg.qr(design * roots[:, None])
         gain = np.linalg.solve(triangle, orthogonal.T) * roots
-        fitted = np.maximum(design @ (gain @ spreads.variances), spreads.variances / 100)
+        fitted = design @ (gain @ (spreads.variances - spreads.offsets)) + spreads.offsets
+        fitted = np.maximum(fitted, spreads.variances / 100)
         if np.abs(fitted / model - 1).max() < 1e-6:
             break
         # Half a step, since whole ones can swing back and forth where the law fits badly.

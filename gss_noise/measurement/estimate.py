@@ -22,6 +22,11 @@ class Estimate(NamedTuple):
         spread = math.sqrt(math.log1p((self.error / self.value) ** 2))
         return Estimate(_DECIBELS * math.log(self.value / reference), _DECIBELS * spread)
 
+    def for_logarithm(self) -> "Estimate":
+        """The logarithm of an unbiased estimate is too low on average. That of this one, a little larger, is not."""
+        factor = math.hypot(1, self.error / self.value)
+        return Estimate(self.value * factor, self.error * factor)
+
     def as_ratio(self) -> "Estimate":
         """The inverse of `decibels_above`, for a reference of 1."""
         ratio = math.exp(self.value / _DECIBELS)

@@ -66,12 +66,17 @@ def _first_settings(sizes: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Spreads:
-    """The size, mean, variance and excess kurtosis of each group."""
+    """The size, mean, variance and excess kurtosis of each group.
+
+    ``offsets`` and ``fourths`` are what outliers hidden among the shots add to the second and fourth moments.
+    """
 
     sizes: Array
     means: Array
     variances: Array
     excesses: Array
+    offsets: Array
+    fourths: Array
 
     @classmethod
     def of(cls, parts: list[Array]) -> Spreads:
@@ -86,9 +91,10 @@ class Spreads:
                 plain = (size + 1) * size * fourth / second**2 - 3 * (size - 1)
                 excess = plain * (size - 1) / ((size - 2) * (size - 3))
             # Counts that never differed: half a shot off by one is as likely as not.
-            rows.append((size, mean, second / (size - 1) if second else 0.5 / size, excess))
+            rows.append((size, mean, second / (size - 1) if second else 0.5 / size, excess, 0, 0))
         return cls(*np.array(rows).T)
 
     def relative_variances(self, excesses: Array | float) -> Array:
-        """Var(s^2)/variance^2 at this excess kurtosis. Two-valued shots have -2, and an error all the same."""
-        return 2 / (self.sizes - 1) + np.maximum(excesses, -1.5) / self.sizes
+        """Var(s^2)/variance^2 at this excess kurtosis. A negative excess counts only as far as it passes its error."""
+        excesses = np.maximum(excesses, np.minimum(excesses + np.sqrt(24 / self.sizes), 0))
+        return 2 / (self.sizes - 1) + excesses / self.sizes

@@ -17,7 +17,9 @@ _SEPARATORS = ("\t", ";", ",", "|", SPACES)
 COMMENT = r"[ \t]*(?:#(?!N/A|[A-Z/0]+[!?])|%(?![,;\t])|//|```)"
 MOST_LINES_ABOVE = 1000
 _SAMPLE_LINES = 40
+_MOST_HEADINGS = 50
 _LONGEST_HEAD = 5_000_000
+_LETTERS = re.compile(r"[^\W\d_]{2}")
 
 Row = list[str]
 
@@ -41,7 +43,8 @@ def find_layout(text: str, wanted: Sequence[str]) -> Layout:
         lines.pop()
     has_digits = [line for line in lines if re.search(r"\d", line) and not re.match(COMMENT, line)]
     sample = has_digits[len(has_digits) // 2 :][-_SAMPLE_LINES:]
-    separator = max(_SEPARATORS, key=lambda mark: _numeric_share([_cells(line, mark) for line in sample]))
+    wordy = [line for line in lines if _LETTERS.search(line)][:_MOST_HEADINGS]
+    separator = max(_SEPARATORS, key=lambda mark: _merit(mark, sample, wordy, wanted))
     layout = _laid_out(lines, separator, sample, wanted)
     if separator == "," and layout.names is None:
         # One named column with decimal commas looks like two columns with no names.
@@ -60,8 +63,11 @@ def _laid_out(lines: Row, separator: str, sample: Row, wanted: Sequence[str], mu
     width = Counter(map(len, typical)).most_common(1)[0][0]
     most_words = max(_count_words(row) for row in typical if len(row) == width)
     usual_words = Counter(map(_count_words, typical)).most_common(1)[0][0]
-    rows = [_cells(re.sub(f"^{COMMENT}[#%]*", "", line), separator) for line in lines[:MOST_LINES_ABOVE]]
     is_comment = [bool(re.match(COMMENT, line)) for line in lines]
+    rows = [
+        _comment_cells(line, separator, width) if is_comment[place] else _cells(line, separator)
+        for place, line in enumerate(lines[:MOST_LINES_ABOVE])
+    ]
 
     def is_data(place: int) -> bool:
         return not is_comment[place] and any(map(looks_numeric, rows[place]))
@@ -73,10 +79,10 @@ def _laid_out(lines: Row, separator: str, sample: Row, wanted: Sequence[str], mu
             full_rows += is_data(place) and len(row) == width and _count_words(row) <= usual_words
             if full_rows > _SAMPLE_LINES or (full_rows and best):
                 break
-        elif len(row) == width or not (is_comment[place] or separator == SPACES):
-            known = sum(bool(name.role) or any(map(name.answers_to, wanted)) for name in map(Name.read, row))
-            if known >= max(best, min(2, width)):
-                header, best, full_rows = place, known, 0
+            continue
+        fits = len(row) == width or not (is_comment[place] or separator == SPACES)
+        if fits and (known := _count_known(row, wanted)) >= max(best, min(2, width)):
+            header, best, full_rows = place, known, 0
     if header is not None:
         start = next((place for place in range(header + 1, len(rows)) if is_data(place)), len(rows))
         while start < len(rows) - 1 and _count_words(rows[start]) > most_words and len(rows[start]) != width:
@@ -92,8 +98,7 @@ def _laid_out(lines: Row, separator: str, sample: Row, wanted: Sequence[str], mu
     first_rows = [rows[place] for place in range(start, min(start + _SAMPLE_LINES, len(rows))) if is_data(place)]
     if names is not None:
         # Empty cells may trail a row. More filled ones than names is a fault, which the reader locates.
-        filled = max(len(names), *(len(row) for row in first_rows if not any(row[len(names) :])), 0)
-        width = filled
+        width = max([len(names), *(len(row) for row in first_rows if not any(row[len(names) :]))])
         names += [""] * (width - len(names))
     return Layout(separator, width, names, start, offset, first_rows + typical)
 
@@ -132,11 +137,26 @@ def _cells(line: str, separator: str) -> Row:
     return row
 
 
+def _comment_cells(line: str, separator: str, width: int) -> Row:
+    """NumPy writes its header as a comment, with whatever separator the user typed."""
+    text = re.sub(rf"^{COMMENT}[#%]*\s*(?:(?i:columns):)?", "", line)
+    splits = [_cells(text, mark) for mark in (separator, ",", SPACES)]
+    return next((row for row in splits[1:] if len(splits[0]) != len(row) == width == _count_known(row, ())), splits[0])
+
+
 def _count_words(row: Row) -> int:
     return sum(not (looks_numeric(cell) or is_gap(cell)) for cell in row)
 
 
-def _numeric_share(rows: list[Row]) -> tuple[float, bool]:
-    """How well a separator fits: the share of the cells that it makes numbers, and whether it splits anything."""
+def _count_known(row: Row, wanted: Sequence[str]) -> int:
+    return sum(bool(name.role) or any(map(name.answers_to, wanted)) for name in map(Name.read, row))
+
+
+def _merit(separator: str, sample: Row, wordy: Row, wanted: Sequence[str]) -> tuple[bool, float, bool]:
+    """Whether a separator gives a known header, the share of cells that it makes numbers, and if it splits at all."""
+    rows = [_cells(line, separator) for line in sample]
     cells = [cell for row in rows for cell in row if not is_gap(cell)]
-    return sum(map(looks_numeric, cells)) / max(len(cells), 1), sum(len(row) > 1 for row in rows) > len(rows) / 2
+    share, widths = sum(map(looks_numeric, cells)) / max(len(cells), 1), {len(row) for row in rows} - {1}
+    headings = (_cells(line, separator) for line in wordy if share and not re.match(COMMENT, line))
+    has_header = any(len(row) in widths and _count_known(row, wanted) > 1 for row in headings)
+    return has_header, share, sum(len(row) > 1 for row in rows) > len(rows) / 2

@@ -11,6 +11,7 @@ import scipy
 from .._checks import Array
 from .estimate import FALSE_ALARM, Estimate
 from .groups import LEAST_SHOTS, Spreads
+from .tails import bend_reach
 
 # The bulk of a group ends here, in standard deviations; a Gaussian loses 1e-4 of its variance to the cut.
 _BULK = 4.5
@@ -29,7 +30,7 @@ _INNER_FENCES = 4
 class Sifted:
     """The groups without their ``rejected`` outliers, and how many far shots were ``kept`` as unlike depolarization.
 
-    ``hidden`` is the share of each group that is still outliers, and ``hidden_variances`` is their variance.
+    ``hidden`` is the share of each group that is still outliers, and ``ranges`` is the width over which they spread.
     """
 
     parts: list[Array]
@@ -37,15 +38,13 @@ class Sifted:
     rejected: int
     kept: int
     hidden: Array
-    hidden_variances: Array
+    ranges: Array
 
-    def spreads(self) -> tuple[Spreads, Array]:
-        """The spreads of the state alone, and how far one error of the share moves their variances."""
-        seen = Spreads.of(self.parts)
-        own = (seen.variances - self.hidden * self.hidden_variances) / (1 - self.hidden)
-        own = np.maximum(own, seen.variances / 2)
-        moved = (seen.variances - own) * (self.share.error / self.share.value if self.share.value else 0.0)
-        return replace(seen, variances=own), moved
+    def spreads(self) -> Spreads:
+        """Each variance is that of the state plus an ``offset`` from the hidden outliers."""
+        seen, odds = Spreads.of(self.parts), self.hidden / (1 - self.hidden)
+        offsets, fourths = odds * self.ranges**2 / 12, odds * self.ranges**4 / 80
+        return replace(seen, variances=seen.variances * (1 + odds), offsets=offsets, fourths=fourths)
 
 
 def sift(parts: list[Array], n: float, may_reject: bool) -> Sifted:
@@ -68,7 +67,7 @@ def sift(parts: list[Array], n: float, may_reject: bool) -> Sifted:
     if not (far and may_reject):
         return Sifted(parts, Estimate(0.0), 0, far, nothing, nothing)
     # Move the fences inward for as long as each new band holds what an even spread would put there.
-    tight = reach * widths
+    tight = np.minimum(reach * widths + bend_reach(n, widths.max() ** 2), clear)
     ladder = [np.maximum(clear, (clear + half) / 2), *np.geomspace(clear, tight, _INNER_FENCES + 1)]
     fences, count, exposure = ladder[0], beyond(ladder[0]), float(sizes @ (1 - inside(ladder[0]) / n))
     for inner in ladder[1:]:
@@ -85,7 +84,7 @@ def sift(parts: list[Array], n: float, may_reject: bool) -> Sifted:
     within = share * inside(fences) / n
     error = share / math.sqrt(max(count, 1))
     hidden = within / (1 - share + within)
-    return Sifted(rest, Estimate(share, error), count, max(far - count, 0), hidden, inside(fences) ** 2 / 12)
+    return Sifted(rest, Estimate(share, error), count, max(far - count, 0), hidden, inside(fences))
 
 
 def _bulk(part: Array) -> tuple[float, float]:

@@ -6,6 +6,7 @@ import io
 import re
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -15,10 +16,10 @@ import numpy as np
 from .._checks import Array
 from .._text import read_text
 from ..errors import InputError, collected_warnings, located
-from .cells import decimal_mark, number
-from .layout import COMMENT, SPACES, Layout, find_layout
+from .cells import decimal_mark, looks_numeric, number
+from .layout import COMMENT, MOST_LINES_ABOVE, SPACES, Layout, find_layout
 from .names import Name
-from .record import MAX_SHOTS, require_size
+from .record import MAX_SHOTS, require_size, unit_of
 from .remedies import option
 
 if TYPE_CHECKING:
@@ -27,6 +28,11 @@ else:
     DataFrame = type("DataFrame", (), {"__module__": "pandas"})
 
 MAX_FILE_BYTES = 400_000_000
+_STRAY_NULLS = 10
+# Where a degree sign or a mu in a header may come from, if not from Windows-1252.
+_CODE_PAGES = ("utf-8", "cp932", "gbk", "cp949", "big5", "cp1253", "mac_roman", "cp850")
+_SUMMARY = re.compile(r"(?i)(?:grand |sub)?(?:totals?|sum|summe|mean|average|avg|median|std|stdev|variance):?")
+_LAST_ROWS = 10
 
 
 @dataclass(frozen=True)
@@ -52,11 +58,10 @@ class Sheet:
 
     @classmethod
     def of_file(cls, path: Path, wanted: Sequence[str], decimal: str | None) -> Sheet:
-        # A wrong guess at the code page spoils at most a name, and that has its own message.
-        with collected_warnings():
+        with collected_warnings() as is_legacy:
             text = read_text(path, MAX_FILE_BYTES)
         with located(str(path)):
-            if text.startswith("PK\x03") or "\0" in text[:10_000]:
+            if text.startswith("PK\x03") or text[:10_000].count("\0") > _STRAY_NULLS:
                 raise InputError("is not text; save it as CSV, or read it with pandas and pass the frame")
             if len(text) > 2 * MAX_SHOTS:
                 require_size(text.count("\n") - text.count("\n\n") - 1)
@@ -66,7 +71,9 @@ class Sheet:
                 mark = "."
             cells = _parsed(text[layout.offset :], layout, mark)
         names = None if layout.names is None else [Name.read(name) for name in layout.names]
-        return cls(cells, names, "line", mark, decimal is not None)
+        if names and is_legacy and path.is_file() and not "".join(layout.names or []).isascii():
+            names = _in_best_code_page(names, path, wanted)
+        return cls(_without_summaries(cells), names, "line", mark, decimal is not None)
 
     @property
     def width(self) -> int:
@@ -77,6 +84,14 @@ class Sheet:
 
     def is_empty(self, place: int) -> bool:
         return bool(self.cells[place].isna().all())
+
+    def require_plain_header(self, places: Sequence[int]) -> None:
+        """A file's first row of shots passes for a header if a word has strayed into it."""
+        if self.row_word == "line" and self.names and any(looks_numeric(self.names[place].text) for place in places):
+            raise InputError(
+                f"the row above line {self.cells.index[0]} has both numbers and words, so it may be a header or shots; "
+                f"correct it, or pass {option('header', True)} to skip it"
+            )
 
     def without_first_row(self) -> Sheet:
         return replace(self, cells=self.cells.iloc[1:])
@@ -113,6 +128,30 @@ class Sheet:
 
     def _where(self, row: int, place: int) -> str:
         return f"{self.row_word} {self.cells.index[row]}, {self.label(place)}"
+
+
+def _in_best_code_page(names: list[Name], path: Path, wanted: Sequence[str]) -> list[Name]:
+    """The numbers are the same in every code page, so the one that makes the most sense of the names does no harm."""
+    with path.open("rb") as stream:
+        head = b"\n".join(stream.read(1_000_000).splitlines()[: 2 * MOST_LINES_ABOVE]) + b"\n"
+    readings = [names]
+    for page in _CODE_PAGES:
+        with suppress(InputError):
+            found = find_layout(head.decode(page, errors="replace").lstrip("\ufeff"), wanted).names or []
+            readings += [[Name.read(name) for name in found]] * (len(found) == len(names))
+
+    def sense(reading: list[Name]) -> int:
+        return sum(bool(name.role) + bool(unit_of(name.unit)) + any(map(name.answers_to, wanted)) for name in reading)
+
+    return max(readings, key=sense)
+
+
+def _without_summaries(cells: DataFrame) -> DataFrame:
+    """A spreadsheet may end with rows that are labelled as totals or means. They are no shots."""
+    last = cells.tail(_LAST_ROWS)
+    rows = [line for line, *row in last.itertuples() if any(_SUMMARY.fullmatch(str(cell).strip()) for cell in row)]
+    # A word that labels every row is no mark of a summary.
+    return cells.drop(rows) if 0 < len(rows) < len(last) and rows[-1] == cells.index[-1] else cells
 
 
 def _parsed(body: str, layout: Layout, decimal: str | None) -> DataFrame:

@@ -15,8 +15,14 @@ _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(40)
 _WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
 # The antisqueezing of a full ring is N/2, where the twist could be anything. Cut off short of that.
 _FULLEST_RING = 0.9
-# A sample shows its own kurtosis once it has about this many shots for each unit of it; see benchmarks/fitting.py.
+# With this many shots for each unit of kurtosis, a variance is known to 22%, and the floor begins to fade.
 _SHOTS_PER_KURTOSIS = 20
+
+
+def bend_reach(n: float, most_variance: float) -> float:
+    """How far in mu a twist moves the shots from four standard deviations out, for this antisqueezed variance."""
+    # To third order the bend is (z^3 - 3z) a/(6n), for a variance of a n/4.
+    return 52 / 6 * most_variance / (n / 4) / n * math.sqrt(n / 4)
 
 
 def twisted_excesses(n: float, least: float, most: float, offsets: Array, variances: Array, sizes: Array) -> Array:

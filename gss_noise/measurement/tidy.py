@@ -29,6 +29,8 @@ def read_tidy(
 ) -> tuple[ShotRecord, str]:
     """The record, and a description of the columns that were used."""
     places = _places(sheet, chosen, n, needs_setting)
+    if not header and not any(isinstance(column, str) for column in chosen.values()):
+        sheet.require_plain_header(list(places.values()))
     if sheet.names is None and header:
         sheet = sheet.without_first_row()
     columns = dict(zip(places, sheet.numbers(list(places.values())), strict=True))

@@ -50,9 +50,9 @@ def fit_tomography(
             "are known to be the two axes, give their variances to `MeasuredState`"
         )
     sifted = sift(groups.split(mu), n, reject_outliers)
-    spreads, shared = sifted.spreads()
+    spreads = sifted.spreads()
     _require_tomography(groups, spreads, sifted, n)
-    ellipse = fit_ellipse(groups, spreads, n, detector.value, shared)
+    ellipse = fit_ellipse(groups, spreads, n, detector.value, sifted.share.error / (sifted.share.value or 1))
     if ellipse.least.value - detector.value < -SIGNIFICANT * math.hypot(ellipse.blur, detector.error):
         _refuse_detector(spreads, ellipse, detector)
     problems = _problems(groups, spreads, sifted, ellipse)
@@ -64,7 +64,8 @@ def fit_tomography(
     raw_most, raw_least = _most(ellipse, spreads, problems), _least(ellipse, spreads, Estimate(0.0), n, {})
     least, most = _least(ellipse, spreads, detector, n, problems), raw_most.minus(detector)
     most = Estimate(max(most.value, least.value), most.error)
-    points = np.column_stack([groups.settings, spreads.variances / (n / 4), ellipse.errors / (n / 4)])
+    own = np.maximum(spreads.variances - spreads.offsets, ellipse.errors / 10)
+    points = np.column_stack([groups.settings, own / (n / 4), ellipse.errors / (n / 4)])
     return Tomography(least, most, raw_least, raw_most, ellipse, sifted, points, problems)
 
 
@@ -99,7 +100,7 @@ def _least(ellipse: Ellipse, spreads: Spreads, detector: Estimate, n: float, pro
     """The least variance or, where the record cannot tell it from zero, one that the state is known to reach."""
     least, blur = ellipse.least.minus(detector), math.hypot(ellipse.blur, detector.error)
     if least.value > _FIXED * blur:
-        return least
+        return least.for_logarithm()
     place = np.argmin(spreads.variances)
     lowest = Estimate(spreads.variances[place], ellipse.errors[place]).minus(detector)
     bound = max(lowest.value, lowest.error, least.value)
@@ -121,9 +122,9 @@ def _least(ellipse: Ellipse, spreads: Spreads, detector: Estimate, n: float, pro
 
 
 def _most(ellipse: Ellipse, spreads: Spreads, problems: dict[str, str]) -> Estimate:
-    highest = float(spreads.variances.max())
+    highest = float(max(np.max(spreads.variances - spreads.offsets), spreads.variances.min()))
     if ellipse.most.value > _FIXED * ellipse.most.error:
-        return ellipse.most
+        return ellipse.most.for_logarithm()
     problems["maximum"] = (
         "the angles cannot fix the maximum, so the antisqueezing shown is that of the noisiest angle and may be far "
         f"too low. Measure near {math.degrees((ellipse.angle.value + math.pi / 2) % math.pi):.0f} degrees"
@@ -142,16 +143,16 @@ def _problems(groups: Groups, spreads: Spreads, sifted: Sifted, ellipse: Ellipse
     told = []
     if sifted.rejected:
         told.append(
-            f"outliers: {sifted.rejected} of the shots lie far from the rest and are left out. They amount to "
+            f"outliers, far from the other shots, are left out: {sifted.rejected} in all. They amount to "
             f"Depolarization({sifted.share.value:.2g}), which the fit's noise holds; plan with the robust estimator"
         )
     if sifted.kept:
         told.append(
-            f"outliers: {sifted.kept} of the shots lie far from the rest, but were not put down to depolarization. "
-            "They are kept, and count in the variances"
+            f"outliers that were not put down to depolarization are kept, and count in the variances: {sifted.kept} "
+            "in all"
         )
     if told:
-        problems["outliers"] = "; and more ".join(told)
+        problems["outliers"] = ". Further ".join(told)
     if (usual := np.median(spreads.sizes)) < _FEW_SHOTS:
         problems["shots"] = f"with {usual:.0f} shots an angle, the errors are rough; take {_FEW_SHOTS} or more"
     return problems

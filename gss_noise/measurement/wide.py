@@ -54,6 +54,10 @@ def read_wide(
     places, values = np.array(places)[np.isfinite(values)].tolist(), values[np.isfinite(values)]
     if not places:
         raise InputError(f"no column has a finite {role}; list them with {option(role + 's')}")
+    if not (header or isinstance(settings, str)) and sheet.names:
+        sheet.require_plain_header(
+            [place for place, value in zip(places, values, strict=True) if sheet.names[place].setting != value]
+        )
     require_size(len(sheet.cells) * len(places))
     radians, own_unit = in_radians(f"the list of {role}s", values, written, unit)
     form = _form(outcome)

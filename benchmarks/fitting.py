@@ -1,0 +1,82 @@
+"""The fit of a state: whether its errors hold, and its time against pandas."""
+
+import tempfile
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import qutip
+from measure import Figure, seconds
+
+import gss_noise as gn
+from gss_noise.errors import collected_warnings
+
+RECORDS, SHOTS = 200, 80
+# Degrees from the squeezed axis: close around it and on the long axis, as a laboratory would choose them.
+OFFSETS = np.radians([-6, -3, -1, 0.5, 2, 4, 8, 45, 90])
+SQUEEZED_AT = 1.0
+STATES = {
+    "Gaussian": gn.GaussianState(200, 0.1),
+    "over-twisted": gn.TwistedState(127, 0.08),
+    "twisted into a ring": gn.TwistedState(127, 0.156),
+}
+
+
+def tomography(state: gn.GaussianState | gn.TwistedState, shots: int, rng: np.random.Generator) -> np.ndarray:
+    """A column of shots for each offset, by the Born rule on QuTiP's matrices."""
+    jy, jz, ket = qutip.jmat(state.n / 2, "y"), qutip.jmat(state.n / 2, "z"), state.ket().full()[:, 0]
+    columns = []
+    for offset in OFFSETS:
+        levels, vectors = np.linalg.eigh((np.cos(offset) * jy + np.sin(offset) * jz).full())
+        p = np.abs(vectors.conj().T @ ket) ** 2
+        columns.append(rng.choice(np.round(2 * levels) / 2, shots, p=p / p.sum()))
+    return np.column_stack(columns)
+
+
+def calibration(name: str, state: gn.GaussianState | gn.TwistedState) -> Iterator[Figure]:
+    shots = tomography(state, RECORDS * SHOTS, np.random.default_rng(1))
+    with collected_warnings():
+        fits = [
+            gn.fit_state(gn.ShotRecord(angle=SQUEEZED_AT + OFFSETS, mu=mu, n=state.n)) for mu in np.split(shots, RECORDS)
+        ]
+    misses = np.array([fit.squeezing_db for fit in fits]) - gn.moments(state).squeezing_db
+    errors = np.array([fit.squeezing_db_error for fit in fits])
+    kurtosis = np.max(np.mean(shots**4, axis=0) / np.mean(shots**2, axis=0) ** 2)
+    covered, sizes = np.mean(np.abs(misses) <= 2 * errors), f"error {errors.mean():.2f} dB, scatter {misses.std():.2f} dB"
+    yield Figure(f"{name}: share within two errors", covered, at_least=0.9, detail=f"kurtosis {kurtosis:.0f}, {sizes}")
+    yield Figure(f"{name}: bias over the error", abs(misses.mean()) / errors.mean(), at_most=0.33)
+    yield Figure(f"{name}: share with a false alarm", np.mean([bool(fit.problems) for fit in fits]), at_most=0.02)
+
+
+def write_record(path: Path, shots: int, form: str) -> Path:
+    rng, state = np.random.default_rng(2), STATES["Gaussian"]
+    mu = tomography(state, shots // len(OFFSETS) + 1, rng).ravel()[:shots]
+    degrees = np.resize(np.round(np.degrees(SQUEEZED_AT + OFFSETS), 1), shots)
+    if form == "counts":
+        columns = {"n_up": (state.n / 2 + mu).astype(int), "n_down": (state.n / 2 - mu).astype(int)}
+    else:
+        columns = {"jz": np.round(mu + rng.standard_normal(shots), 4)}
+    pd.DataFrame({"angle_deg": degrees, **columns}).to_csv(path, index=False)
+    return path
+
+
+def read_and_fit(path: Path) -> gn.StateFit:
+    return gn.fit_state(gn.load_shots(path, n=STATES["Gaussian"].n))
+
+
+def figures() -> Iterator[Figure]:
+    for name, state in STATES.items():
+        yield from calibration(name, state)
+    with tempfile.TemporaryDirectory() as folder:
+        for form in ("counts", "jz"):
+            path = write_record(Path(folder) / f"{form}.csv", 10**6, form)
+            ours, theirs = seconds(partial(read_and_fit, path), 5), seconds(partial(pd.read_csv, path), 5)
+            detail = f"{ours:.2f} s, {theirs:.2f} s"
+            yield Figure(f"reading and fitting 1e6 shots over read_csv, {form}", ours / theirs, 5, detail=detail)
+        header, rows = path.read_text().split("\n", 1)
+        path.write_text(f"{header}\n{rows * 4}")
+        with collected_warnings():
+            longer = seconds(partial(read_and_fit, path))
+        yield Figure("time for 4e6 shots over 1e6", longer / ours, 5.5, detail=f"{longer:.2f} s")
