@@ -1,8 +1,9 @@
 """Fit the constants of the forecasts to exact shots, and hold the values in use against the fits."""
 
+import itertools
 import math
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 from measure import Figure
@@ -13,7 +14,7 @@ from gss_noise.protocol.readouts import calibrate
 
 TRIALS = 400_000
 # Precise steps after the one under test. They free every stray but those that are nearly half a turn off.
-FREEING_STEPS = 3
+FREEING_STEPS = 2
 
 
 def figures() -> Iterator[Figure]:
@@ -22,15 +23,13 @@ def figures() -> Iterator[Figure]:
         yield _compared("REVERSED_QUADRATURE", base.REVERSED_QUADRATURE, list(_reversed_quadratures()))
         yield _compared("OUTVOTED_QUADRATURE", base.OUTVOTED_QUADRATURE, list(_outvoted_quadratures()))
         yield _compared("REVERSED_STEP", base.REVERSED_STEP, list(_reversed_steps()))
-    shrinking, decay = _spoilt()
-    yield _compared("SPOILT_SHRINKING", failures.SPOILT_SHRINKING, [shrinking])
-    yield _compared("SPOILT_DECAY", failures.SPOILT_DECAY, [decay])
+    yield _compared("SPOILT_SHRINKING", failures.SPOILT_SHRINKING, list(_spoilt()), np.mean)
 
 
-def _compared(name: str, used: float, samples: Sequence[float]) -> Figure:
-    fitted = math.exp(np.mean(np.log(samples)))
-    detail = f"fitted {fitted:.3g}; cases from {min(samples):.2g} to {max(samples):.2g}"
-    return Figure(f"{name}, in use over fitted", used / fitted, 1.3, 1 / 1.3, detail)
+def _compared(name: str, used: float, samples: Sequence[float], fit: Callable[..., float] = max) -> Figure:
+    """The shares of strays vary widely from case to case, and serve as guards, so the largest counts."""
+    detail = f"fitted {fit(samples):.3g}; cases from {min(samples):.2g} to {max(samples):.2g}"
+    return Figure(f"{name}, in use over fitted", used / fit(samples), 1.3, 1 / 1.3, detail)
 
 
 def _stuck(steps: list[gn.Step], **cascade: object) -> float:
@@ -69,11 +68,11 @@ def _reversed_steps() -> Iterator[float]:
             yield _stuck([step], prior=prior) / (exposed * calibrate(step.state, noise, False).reversal(1))
 
 
-def _spoilt() -> tuple[float, float]:
+def _spoilt() -> Iterator[float]:
     """What the robust estimator reads when every copy is an outlier, over what it reads from one."""
-    signal, rng = calibrate(gn.GaussianState(1000, 0.005), [gn.Depolarization(1e-3)], True), np.random.default_rng(1)
-    counts = np.array([2, 3, 4, 5, 7])
-    readings = (rejection.mean_of_inliers(rng.uniform(-1, 1, (50_000, k)) * signal.reach, signal, 1e-4) for k in counts)
-    squares = [np.mean(np.arcsin(np.clip(reading, -1, 1)) ** 2) for reading in readings]
-    slope, intercept = np.polyfit(np.log(counts), np.log(squares / failures.arcsine_of_uniform(signal.reach)), 1)
-    return math.exp(intercept), -slope
+    rng = np.random.default_rng(1)
+    for n, w, prior in ((1000, 5, 1e-4), (10**5, 5, 1e-8), (200, 5, 1e-2), (1000, 100, 1e-3), (100, 100, 1e-2)):
+        for chance, copies in itertools.product((1e-2, 1e-5), (2, 3, 4, 5, 7)):
+            signal = calibrate(gn.GaussianState(n, w / n), [gn.Depolarization(chance)], True)
+            reading = rejection.mean_of_inliers(signal.reach * rng.uniform(-1, 1, (20_000, copies)), signal, prior)
+            yield np.mean(np.arcsin(np.clip(reading, -1, 1)) ** 2) / failures.arcsine_of_uniform(signal.reach)

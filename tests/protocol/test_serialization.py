@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -43,3 +44,29 @@ def test_a_damaged_cascade_is_explained(change, message):
     change(document)
     with pytest.raises(gn.InputError, match=message):
         gn.Cascade.from_json(json.dumps(document))
+
+
+def test_a_prior_and_the_steps_own_noise_are_kept():
+    noise = [
+        gn.CollectiveDephasing(distribution=np.array([0.1, -0.05]), axis=(1, 1, 0), shared=True),
+        gn.ParticleLoss.from_rate(2, 0.01),
+        gn.LocalNoise([np.sqrt(0.9) * np.eye(2), np.sqrt(0.1) * np.array([[0, -1j], [1j, 0]])]),
+        gn.NumberFluctuation(),
+    ]
+    steps = [gn.Step(gn.MeasuredState(100, 5, 9, 0.9), 3, noise=noise), gn.Step(gn.CoherentState(50), noise=noise[1])]
+    cascade = gn.Cascade(steps, "weighted", prior=0.05)
+    again = gn.Cascade.from_json(cascade.to_json())
+    assert (again.prior, again.steps[1], again.steps[1].noise[0].duration) == (0.05, steps[1], 0.01)
+    assert gn.predict(again).rmse == pytest.approx(gn.predict(cascade).rmse, rel=1e-12)
+    assert json.loads(cascade.to_json())["version"] == 2
+
+
+def test_a_file_of_version_1_is_written_again_as_it_was():
+    text = (Path(__file__).parent.parent / "study" / "version1" / "cascade.json").read_text()
+    assert gn.Cascade.from_json(text).to_json() == text
+
+
+def test_noise_that_holds_code_is_not_saved_in_part():
+    step = gn.Step(gn.CoherentState(10), noise=gn.CollectiveDephasing(distribution=lambda phi: np.exp(np.cos(phi))))
+    with pytest.raises(gn.UnsupportedError, match="cannot be saved"):
+        gn.Cascade([step]).to_json()

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import gss_noise as gn
-from gss_noise.simulation import population
+from gss_noise.simulation import population, step_sampler
 
 E = gn.Depolarization
 SIX = gn.standard_cascade(100, 6)
@@ -102,3 +102,17 @@ def test_a_sample_that_missed_its_tails_flags_the_error_bar():
 
 def test_the_robust_prediction_is_not_trusted_when_outliers_are_common():
     assert not gn.predict(robust_cascade(30), E(0.6)).trusted
+
+
+@pytest.mark.parametrize(
+    ("step", "e"),
+    [(gn.Step(gn.GaussianState(400, 0.01), 300), 0.01), (gn.Step(gn.CoherentState(30), 300), 0.1)],
+    ids=["narrow gate", "wide gate"],
+)
+def test_the_robust_estimator_on_summed_copies_matches_each_copy_seen(step, e, monkeypatch):
+    cascade = gn.Cascade([step], "robust", prior=0.1)
+    summed = gn.simulate(cascade, E(e), 10_000, seed=1)
+    monkeypatch.setattr(step_sampler, "MANY_COPIES", 300)
+    drawn = gn.simulate(cascade, E(e), 2000, seed=2)
+    assert summed.summed_share > 0.9 and drawn.summed_share == 0
+    assert_agree(summed, drawn)

@@ -18,12 +18,12 @@ from ..forecast import IGNORANCE, Calibration, Forecast
 from ..motion import STILL, Travel
 from ..signal import Signal
 
-# The next three are fitted to exact shots by benchmarks/fit_constants.py. Each is the share of the runs that end half a
-# turn off: of a Chernoff bound on one quadrature, of a quadrature outvoted by outliers, and of a reversed later step.
-REVERSED_QUADRATURE = 0.05
-OUTVOTED_QUADRATURE = 0.15
-REVERSED_STEP = 0.05
-# The clipped arcsine of a uniform outcome is within 0.85 rad of +-pi/2 a third of the time.
+# The share of the runs that end half a turn off: of a Chernoff bound on one quadrature, of a quadrature outvoted by
+# outliers, and of a reversed later step. Each is the largest that benchmarks/fit_constants.py finds with exact shots.
+REVERSED_QUADRATURE = 0.014
+OUTVOTED_QUADRATURE = 0.1
+REVERSED_STEP = 0.12
+# A uniform outcome reads as more than 0.73 rad, about halfway to the arcsine's edge, a third of the time.
 _WILD_NEAR_EDGE = 1 / 3
 # Past this many widths of a curled fringe, a step leaves the phase a whole width off, where no later step reaches it.
 CURLED_REACH = 1.5

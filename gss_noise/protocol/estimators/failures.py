@@ -9,9 +9,9 @@ import scipy
 from ..signal import Signal
 from .rejection import PRIOR_FREEDOM, gate_log_odds, inlier_width
 
-# When every copy is an outlier, the prior favours a small one. That shrinks the mean square by SPOILT / copies^DECAY,
-# as fitted to the estimator itself by benchmarks/fit_constants.py.
-SPOILT_SHRINKING, SPOILT_DECAY = 0.75, 0.6
+# When all of several copies are outliers, the prior favours a small one, which shrinks the mean square to this share.
+# It is fitted to the estimator itself by benchmarks/fit_constants.py.
+SPOILT_SHRINKING = 0.47
 # Of two copies, one is an outlier with the chance 2 E, and wins if it lies nearer to zero: |theta|/reach. The error
 # then has the mean square (4/3) theta^2, and a Gaussian has <|theta|^3> = sqrt(8/pi) sigma^3.
 _TIED = 2 * 4 / 3 * math.sqrt(8 / math.pi)
@@ -31,7 +31,7 @@ def arcsine_of_uniform(reach: Any) -> Any:
 
 
 def spoilt_shrinking(copies: Any) -> Any:
-    return np.where(copies > 1, SPOILT_SHRINKING / copies**SPOILT_DECAY, 1)
+    return np.where(copies > 1, SPOILT_SHRINKING, 1)
 
 
 def admitted_variance(prior_variance: Any, signal: Signal, copies: Any) -> Any:
