@@ -44,8 +44,13 @@ def random_case(seed: int) -> Case:
     conditions: dict[str, Any] = {}
     if kind == "planned":
         return _planned(dice, noise, estimator)
-    if kind == "hand-made":
-        cascade = _hand_made(dice, estimator)
+    if kind == "hand-made" and dice.chance(0.12):
+        cascade, noise = _echoes(dice, estimator), _echo_noise(dice)
+        return Case(kind, cascade, noise, {"assumed": noise[:1]} if dice.chance(0.3) else {})
+    if kind == "hand-made" and dice.chance(0.08):
+        cascade, noise = _hand_made(dice, estimator, largest=40), [_master_equation(dice), gn.DetectionNoise(1)]
+    elif kind == "hand-made":
+        cascade = _hand_made(dice, estimator, largest=400)
     else:
         cascade = gn.standard_cascade(dice.count(12, 400), dice.count(1, 6), estimator=estimator)
     if kind == "fallback":
@@ -59,6 +64,9 @@ def random_case(seed: int) -> Case:
 
 def _noise(dice: Dice) -> list[gn.Channel]:
     noise = [CHANNELS[kind](dice.rng) for kind in dice.rng.choice(len(CHANNELS), dice.pick([0, 1, 1, 2, 3]), False)]
+    if dice.chance(0.1):
+        jump = dice.rng.normal(size=(2, 2)) + 1j * dice.rng.normal(size=(2, 2))
+        noise.append(gn.LocalNoise.from_jumps([jump], dice.number(1e-3, 0.03)))
     if dice.chance(0.15):
         noise.append(gn.CollectiveDephasing(sigma=dice.number(1e-4, 0.1), axis=dice.pick("zzyx"), shared=True))
     if dice.chance(0.1):
@@ -76,23 +84,45 @@ def _motion(dice: Dice, rmse: float, particles: int) -> gn.Drift | gn.RandomWalk
     return gn.Drift(distance, **times) if dice.chance(0.5) else gn.RandomWalk(distance**2, **times)
 
 
-def _hand_made(dice: Dice, estimator: str) -> gn.Cascade:
+def _hand_made(dice: Dice, estimator: str, largest: int) -> gn.Cascade:
     opening = dice.pick(["half_angle", "quadratures", "quadratures", "prior"])
-    first = gn.Step(gn.CoherentState(dice.count(5, 300)), dice.pick([1, 1, 2, 3, 7]))
+    first = gn.Step(gn.CoherentState(dice.count(5, largest)), dice.pick([1, 1, 2, 3, 7]))
     steps = [first] * {"half_angle": 1, "quadratures": 2, "prior": 0}[opening]
     for _ in range(dice.count(1, 4)):
-        step = gn.Step(_state(dice, dice.count(2, 400)), dice.pick([1, 2, dice.count(1, 60), dice.count(1, 2000)]))
+        step = gn.Step(_state(dice, dice.count(2, largest)), dice.pick([1, 2, dice.count(1, 60), dice.count(1, 2000)]))
         steps.append(replace(step, noise=gn.ParticleLoss(dice.number(1e-3, 0.3))) if dice.chance(0.1) else step)
     return gn.Cascade(steps, estimator, opening, prior=dice.number(0.01, 0.5) if opening == "prior" else None)
 
 
 def _state(dice: Dice, n: int) -> Any:
-    kind = dice.pick(["coherent", "gaussian", "gaussian", "twisted", "twisted"])
+    kind = dice.pick(["coherent", "gaussian", "gaussian", "twisted", "twisted", "noisy", "measured"])
     if kind == "coherent":
         return gn.CoherentState(n)
     if kind == "gaussian":
         return gn.GaussianState(n, dice.number(1 / n, 1))
-    return gn.TwistedState(n, dice.number(0.05, 1.2) * n ** (-2 / 3))
+    if kind == "measured":
+        squeezing = dice.number(0.1, 1) * 5 * math.log10(n)
+        return gn.MeasuredState.nearest(n, squeezing, squeezing + dice.number(0.5, 10), dice.number(0.6, 1))
+    chi_t = dice.number(0.05, 1.2) * n ** (-2 / 3)
+    if kind == "noisy":
+        return gn.NoisyTwistedState(n, chi_t, *(dice.number(1e-3, 0.2) for _ in range(3)))
+    return gn.TwistedState(n, chi_t)
+
+
+def _master_equation(dice: Dice) -> gn.Channel:
+    return gn.MasterEquation(f"sqrt({dice.number(0.01, 0.3)}/n)*Jm", progress_bar=False)
+
+
+def _echo_noise(dice: Dice) -> list[gn.Channel]:
+    jitter = gn.CollectiveDephasing(sigma=dice.number(1e-4, 0.02), axis="z", shared=dice.chance(0.5))
+    return [gn.DetectionNoise(dice.number(0.5, 20)), *[jitter] * dice.chance(0.5)]
+
+
+def _echoes(dice: Dice, estimator: str) -> gn.Cascade:
+    n = dice.count(20, 600)
+    twists = sorted(dice.number(0.05, 1) / math.sqrt(n) for _ in range(dice.count(1, 4)))
+    echoes = [gn.Step(gn.TwistedState(n, chi_t), dice.pick([1, 1, 3, 20]), readout="echo") for chi_t in twists]
+    return gn.Cascade([gn.Step(gn.CoherentState(n), dice.pick([1, 3, 10]))] * 2 + echoes, estimator, "quadratures")
 
 
 def _planned(dice: Dice, noise: list[gn.Channel], estimator: str) -> Case:

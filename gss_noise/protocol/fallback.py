@@ -8,8 +8,9 @@ import numpy as np
 import scipy
 
 from .. import _checks
-from ..channels.apply import evolve_moments, prepare
+from ..channels.apply import evolve_moments
 from ..channels.base import Channel, Noise, as_channels
+from ..channels.linearized import linearized
 from ..errors import InputError
 from ..states.base import State
 from ..states.gaussian import GaussianState
@@ -21,7 +22,7 @@ from .stages import stages
 
 def _own_and_added(state: State, channels: Sequence[Channel]) -> tuple[float, float, float]:
     """The state's Var Jy, the factor by which the noise shrinks it, and the variance that the noise adds."""
-    prepared, acting = prepare(state, channels)
+    prepared, acting = linearized(state, channels)
     clean, noisy = prepared.moments(), Spin.of(state, channels)
     own = float(clean.cov[1, 1])
 

@@ -18,7 +18,8 @@ def channel_entry(channel: Channel) -> dict[str, Any]:
     except TypeError:
         raise UnsupportedError(
             f"a step's noise {channel!r} cannot be saved: a file holds dataclasses of numbers, text and arrays, and no "
-            "code. Give a distribution as (angles, weights), or pass this channel as the cascade's noise"
+            "code. Give a distribution as (angles, weights) and jump operators as text, or pass this channel as the "
+            "cascade's noise"
         ) from None
 
 

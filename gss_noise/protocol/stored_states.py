@@ -15,6 +15,7 @@ from ..states.density import DensityMatrix
 from ..states.gaussian import GaussianState
 from ..states.ket import KetState
 from ..states.measured import MeasuredState
+from ..states.noisy_twisted import NoisyTwistedState
 from ..states.twisted import TwistedState
 
 # The kinds that version 1 of the format has.
@@ -24,6 +25,7 @@ _PLAIN_STATES: dict[str, Any] = {
     "gaussian": GaussianState,
     "twisted": TwistedState,
     "moments": SpinMoments,
+    "noisy_twisted": NoisyTwistedState,
     "measured": MeasuredState,
 }
 

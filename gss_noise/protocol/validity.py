@@ -52,7 +52,7 @@ def doubts(cascade: Cascade, stages: Sequence[Stage], spread: Spread) -> list[st
     final = stages[-1].forecast
     total = float(final.mean_square_error)
     rejecting = [stage for stage in stages if stage.needs_every_copy]
-    has_outliers = any(stage.signal.outliers for stage in stages)
+    has_outliers = spread.mean_square > total and any(stage.signal.outliers > _TOLERATED * total for stage in stages)
     strays = max(spread.astray, float(final.lost)) > _MOST_ASTRAY * total
     differs = abs(spread.mean_square - total) > _TOLERATED * total
     is_curved = _curvature(cascade, stages) > _MOST_CURVED * total

@@ -53,7 +53,10 @@ def test_a_prior_and_the_steps_own_noise_are_kept():
         gn.LocalNoise([np.sqrt(0.9) * np.eye(2), np.sqrt(0.1) * np.array([[0, -1j], [1j, 0]])]),
         gn.NumberFluctuation(),
     ]
-    steps = [gn.Step(gn.MeasuredState(100, 5, 9, 0.9), 3, noise=noise), gn.Step(gn.CoherentState(50), noise=noise[1])]
+    steps = [
+        gn.Step(gn.MeasuredState(100, 5, 9, 0.9), 3, noise=noise),
+        gn.Step(gn.NoisyTwistedState(50, 0.03, 0.1), noise=noise[1]),
+    ]
     cascade = gn.Cascade(steps, "weighted", prior=0.05)
     again = gn.Cascade.from_json(cascade.to_json())
     assert (again.prior, again.steps[1], again.steps[1].noise[0].duration) == (0.05, steps[1], 0.01)

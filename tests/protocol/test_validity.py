@@ -48,16 +48,22 @@ def test_local_noise_does_not_reverse_an_opening():
 @pytest.mark.parametrize(
     ("cascade", "noise"),
     [
-        (gn.Cascade([S(C(1000)), S(G(4000, 0.05))]), JUMPS),
         (gn.Cascade([S(C(200))] * 2 + [S(C(1000), 5)] * 2, "moments", "quadratures"), gn.CollectiveDephasing(3)),
         (gn.Cascade([S(C(200), 2)] * 2 + [S(G(500, 0.05), 2)] * 2, "robust", "quadratures"), E(0.02)),
     ],
-    ids=["phase jumps", "reversed opening", "two copies"],
+    ids=["reversed opening", "two copies"],
 )
 def test_the_carried_distribution_follows_exact_shots(cascade, noise):
     exact = gn.simulate(cascade, noise, 100_000, seed=1).rmse
     assert carried_rmse(cascade, noise) == pytest.approx(exact, rel=0.3)
     assert not gn.predict(cascade, noise).trusted
+
+
+def test_rare_jumps_of_a_measured_angle_are_doubted():
+    cascade = gn.Cascade([S(C(1000)), S(G(4000, 0.05))])
+    prediction = gn.predict(cascade, JUMPS)
+    assert gn.simulate(cascade, JUMPS, 50_000, seed=1).rmse > 1.2 * prediction.rmse
+    assert not prediction.trusted
 
 
 def test_a_run_that_is_too_short_to_meet_the_strays_says_so():

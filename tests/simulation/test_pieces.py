@@ -12,7 +12,7 @@ from gss_noise.simulation import averages, trials
 
 @pytest.mark.parametrize("noise", [None, gn.Depolarization(1e-3)], ids=str)
 def test_statistics_do_not_depend_on_the_pieces(noise, monkeypatch):
-    levels = [0, 1e-4, 0.3, 0.5, 0.999, 1]
+    levels = [0, 1.1e-4, 0.30001, 0.50001, 0.99901, 1]
 
     def summary():
         run = gn.simulate(gn.standard_cascade(30, 1), noise, 70_000, seed=1)
@@ -25,7 +25,7 @@ def test_statistics_do_not_depend_on_the_pieces(noise, monkeypatch):
     assert np.array_equal(pieced.errors, whole.errors)
     assert found == pytest.approx(expected, rel=1e-9)
     reference = np.quantile(whole.errors, levels, weights=whole.weights, method="inverted_cdf")
-    assert pieced.quantile(levels) == pytest.approx(reference, rel=1e-2, abs=1e-5)
+    assert pieced.quantile(levels) == pytest.approx(reference, rel=1e-12)
 
 
 class Terminal(io.StringIO):

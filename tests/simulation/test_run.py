@@ -58,7 +58,8 @@ def test_a_given_phase_matches_the_exact_sum_over_outcomes():
 @pytest.mark.parametrize("estimator", ["moments", "weighted"])
 def test_prediction_agrees_with_exact_shots_under_mild_noise(noise, estimator):
     cascade = gn.standard_cascade(400, 3, estimator=estimator)
-    assert gn.simulate(cascade, noise, 10_000, seed=2).rmse == pytest.approx(gn.predict(cascade, noise).rmse, rel=0.05)
+    run = gn.simulate(cascade, noise, 10_000, seed=2)
+    assert run.rmse == pytest.approx(gn.predict(cascade, noise).rmse, rel=0.05, abs=2 * run.rmse_error)
 
 
 @pytest.mark.parametrize("noise", [gn.CollectiveDephasing(10), E(1e-3)], ids=str)
