@@ -10,19 +10,50 @@ _collected: ContextVar[list[str] | None] = ContextVar("collected warnings", defa
 
 
 class InputError(ValueError):
-    """An argument or a file is not acceptable. The message says which, and what is allowed."""
+    """An argument or a file is not acceptable. The message says which, and what is allowed.
+
+    Examples
+    --------
+    >>> gn.ParticleLoss(2)
+    Traceback (most recent call last):
+    gss_noise.errors.InputError: p of ParticleLoss must be a probability in [0, 1], but was 2
+    """
 
 
 class UnsupportedError(InputError):
-    """No exact method exists for this state and noise. The message names what does work."""
+    """No exact method exists for this state and noise. The message names what does work.
+
+    Examples
+    --------
+    >>> gn.density_matrix(gn.CoherentState(4), gn.DetectionNoise(1))
+    Traceback (most recent call last):
+    gss_noise.errors.UnsupportedError: DetectionNoise(sigma=1.0) acts on the outcomes and not on the state, ...
+    """
 
 
 class TooLargeError(UnsupportedError):
-    """The exact method would pass a limit on memory or work."""
+    """The exact method would pass a limit on memory or work.
+
+    Examples
+    --------
+    >>> gn.density_matrix(gn.CoherentState(10**6))
+    Traceback (most recent call last):
+    gss_noise.errors.TooLargeError: the density matrix of 1000000 particles would need ...
+    """
 
 
 class ValidityWarning(UserWarning):
-    """A method is being used outside the range in which it can be trusted."""
+    """A method is being used outside the range in which it can be trusted.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", gn.ValidityWarning)
+    ...     gn.GaussianState(10, 0.1).approximate_moments()
+    Traceback (most recent call last):
+    gss_noise.errors.ValidityWarning: the closed-form moments need w = s2 n >= 2 ...
+    """
 
 
 def warn(message: str) -> None:
