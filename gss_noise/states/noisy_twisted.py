@@ -18,6 +18,7 @@ from .blocks import DEFAULT_MEMORY_LIMIT, BlockKey, Blocks, require_memory
 from .density import DensityMatrix
 from .noisy_twist import NoisyTwist
 from .operators import rotate
+from .twist_moments import AlignedMoments, aligned_moments
 from .twisted import TwistedState
 from .window import Window
 
@@ -69,14 +70,13 @@ class NoisyTwistedState(State):
         return NoisyTwist(self.chi_t, self.dephasing, self.emission, self.pumping)
 
     @cached_property
-    def _closed_forms(self) -> tuple[SpinMoments, Array]:
-        length, cov, frame = self.twist.aligned_moments(self.n)
-        return SpinMoments(self.n, np.array([length, 0, 0]), cov), frame
+    def _closed_forms(self) -> AlignedMoments:
+        return aligned_moments(self.twist, self.n)
 
     @property
     def frame(self) -> Array:
         """The aligning rotation. Its rows are the state's x, y and z in the frame of the twist."""
-        return self._closed_forms[1].copy()
+        return scipy.spatial.transform.Rotation.from_euler("zyx", self._closed_forms.turns).as_matrix()
 
     @property
     def squeezing_db(self) -> float:
@@ -91,7 +91,7 @@ class NoisyTwistedState(State):
         return replace(self, n=n)
 
     def moments(self) -> SpinMoments:
-        return self._closed_forms[0]
+        return SpinMoments(self.n, np.array([self._closed_forms.length, 0, 0]), self._closed_forms.cov)
 
     def unfolded(self) -> tuple[State, list[tuple[str, dict[str, Any]]]]:
         return self if self.twist.decay else TwistedState(self.n, self.chi_t), []

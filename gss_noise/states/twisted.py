@@ -22,7 +22,7 @@ from .window import Window
 
 
 @cache
-def long_numbers() -> Any:
+def _long_numbers() -> Any:
     """An mpmath context of 80 digits: the variances of a twisted state are small differences of terms of order n^2."""
     import mpmath
 
@@ -61,7 +61,7 @@ class TwistedState(PureState):
     @cached_property
     def _closed_forms(self) -> tuple[float, ...]:
         """<Jx>, the three variances and the turn."""
-        mp = long_numbers()
+        mp = _long_numbers()
         n, angle = self.n, mp.mpf(self.chi_t)
         others = max(n - 2, 0)
         a, b = 1 - mp.cos(2 * angle) ** others, 4 * mp.sin(angle) * mp.cos(angle) ** others
