@@ -1,6 +1,7 @@
 """A call of ``qutip.mesolve`` that does not depend on the unit of time, and that knows its cost first."""
 
 import math
+import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -16,6 +17,7 @@ _MOST_WORK = 1e10
 _STEPS_PER_NORM, _FIRST_STEPS = 2, 40
 # Adams' method keeps the state at each of its orders.
 _PASSES_OVER_STATE = 12
+_SETTINGS_LOCK = threading.RLock()
 
 
 @contextmanager
@@ -23,8 +25,13 @@ def untidied() -> Iterator[None]:
     """QuTiP drops entries below 1e-14, whatever their unit. Inside this context it keeps them."""
     import qutip
 
-    with qutip.CoreOptions(auto_tidyup=False):
-        yield
+    # Entering a `qutip.CoreOptions` would reset the user's other options, and takes longer than a small solve.
+    with _SETTINGS_LOCK:
+        was_tidy, qutip.settings.core["auto_tidyup"] = qutip.settings.core["auto_tidyup"], False
+        try:
+            yield
+        finally:
+            qutip.settings.core["auto_tidyup"] = was_tidy
 
 
 def mesolved(rho: Qobj, jumps: Sequence[Any], duration: float, options: dict[str, Any]) -> Qobj:
@@ -35,19 +42,26 @@ def mesolved(rho: Qobj, jumps: Sequence[Any], duration: float, options: dict[str
     if not duration or not jumps:
         return rho
     with untidied():
-        # Operators that depend on the time keep its unit. For the others, the duration becomes the unit.
-        if all(isinstance(jump, qutip.Qobj) for jump in jumps):
-            jumps = [(duration if jump.issuper else math.sqrt(duration)) * jump.to("csr") for jump in jumps]
-            _require_quick(jumps, rho.shape[0])
-            duration = 1.0
+        scaled = [_per_duration(jump, duration) for jump in jumps]
+        _require_quick([jump if isinstance(jump, qutip.Qobj) else jump(0.5) for jump in scaled], rho.shape[0])
         try:
             nothing = qutip.qzero(rho.dims[0], dtype="csr")
-            return qutip.mesolve(nothing, rho, [0, duration], jumps, options=options).final_state
+            return qutip.mesolve(nothing, rho, [0, 1], scaled, options=options).final_state
         except qutip.solver.IntegratorException as error:
             raise InputError(
                 f"mesolve failed at rtol = {options.get('rtol')} and atol = {options.get('atol')} ({error}); larger "
                 "tolerances ask less of it"
             ) from None
+
+
+def _per_duration(jump: Any, duration: float) -> Any:
+    """The jump with the duration as the unit of time. It may depend on the time, in any way that QuTiP takes."""
+    import qutip
+
+    if isinstance(jump, qutip.Qobj):
+        return (duration if jump.issuper else math.sqrt(duration)) * jump.to("csr")
+    varying = qutip.QobjEvo(jump)
+    return qutip.QobjEvo(lambda t: _per_duration(varying(t * duration), duration))
 
 
 def _require_quick(jumps: Sequence[Qobj], dimension: int) -> None:

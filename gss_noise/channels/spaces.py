@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import scipy
@@ -106,13 +107,13 @@ class Space:
         parts = np.split(entries, np.cumsum([(two_j + 1) ** 2 for _, two_j in keys[:-1]], dtype=int))
         return {key: part.reshape(key[1] + 1, -1) for key, part in zip(keys, parts, strict=True)}
 
-    def checked_operators(self, name: str, given: object) -> list[Qobj]:
+    def checked_operators(self, name: str, given: Any) -> list[Qobj]:
         """What a user's function of the space returned, as a list of operators and Liouvillians on it."""
         import qutip
 
         checked, size = [], math.prod(self.dims)
         for part in given if isinstance(given, list | tuple | Iterator) else [given]:
-            if (isinstance(part, np.ndarray) or scipy.sparse.issparse(part)) and np.shape(part) == (size, size):
+            if not isinstance(part, qutip.Qobj) and getattr(part, "shape", None) == (size, size) and not callable(part):
                 part = self.operator(part)
             if not isinstance(part, qutip.Qobj):
                 hint = "; for operators that change in time, put several MasterEquations in a list"

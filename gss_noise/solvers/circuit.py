@@ -5,16 +5,16 @@ this circuit.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
 from .._checks import Array
+from .._types import Qobj
 from ..states.pure import PureState
 
 
 def circuit_distribution(
-    state: PureState, unitary: Any, register: Any, estimate: float, lost: int = 0
+    state: PureState, unitary: Qobj, register: Qobj, estimate: float, lost: int = 0
 ) -> tuple[Array, Array]:
     """The outcomes mu and their probabilities, when each qubit of ``state`` controls ``unitary`` on ``register``.
 
@@ -24,9 +24,7 @@ def circuit_distribution(
     import qutip
 
     n = state.n
-    ones = np.array([index.bit_count() for index in range(2**n)])
-    amplitudes = state.amplitudes()[ones] / np.sqrt([math.comb(n, count) for count in ones])
-    ancillas = qutip.Qobj(amplitudes, dims=[[2] * n, [1] * n]).ptrace(list(range(lost, n)))
+    ancillas = on_qubits(state).ptrace(list(range(lost, n)))
     rho, kept = qutip.tensor(ancillas, register.proj()), n - lost
     dims, register_sites = rho.dims[0], list(range(kept, len(rho.dims[0])))
     controlled = (qutip.fock_dm(2, 0) & qutip.qeye_like(unitary)) + (qutip.fock_dm(2, 1) & unitary)
@@ -35,5 +33,18 @@ def circuit_distribution(
         for gate, sites in ((controlled, [site, *register_sites]), (readout, [site])):
             expanded = qutip.expand_operator(gate, dims, sites)
             rho = expanded * rho * expanded.dag()
-    by_ones = np.bincount(ones[: 2**kept], rho.ptrace(list(range(kept))).diag().real)
+    by_ones = np.bincount(_ones(kept), rho.ptrace(list(range(kept))).diag().real)
     return np.arange(kept + 1) - kept / 2, by_ones[::-1]
+
+
+def on_qubits(state: PureState) -> Qobj:
+    """The ket written out on its qubits."""
+    import qutip
+
+    n, ones = state.n, _ones(state.n)
+    amplitudes = state.amplitudes()[ones] / np.sqrt([math.comb(n, count) for count in ones])
+    return qutip.Qobj(amplitudes, dims=[[2] * n, [1] * n])
+
+
+def _ones(n: int) -> Array:
+    return np.array([index.bit_count() for index in range(2**n)])

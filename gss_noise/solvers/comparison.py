@@ -1,24 +1,26 @@
 """Our closed forms beside QuTiP's solvers."""
 
+import itertools
 import math
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from .. import _checks
 from .._report import Report, Table
+from .._types import Qobj
 from ..channels.apply import density_matrix, moments
 from ..channels.base import Channel, Noise, Timing, as_channels
 from ..channels.spaces import Space
 from ..errors import InputError, TooLargeError, UnsupportedError
 from ..states.base import SpinMoments, State
-from ..states.convert import as_state
-from ..states.density import DensityMatrix
+from ..states.convert import StateLike, as_state
 
 _LARGEST_DIMENSION = 1100
+# The rounding error of entries of order 1. At 0, the entries that are zero would stop the integrator.
+_LEAST_ATOL = 1e-16
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -28,15 +30,23 @@ class SolverComparison(Report):
     Attributes
     ----------
     trace_distance : float
-        Between our density matrix and the solver's, ``final_state``.
+        Between our density matrix and the solver's.
     model, solver : SpinMoments
         Our closed-form moments, and the expectation values in the solver's state.
     model_phase_variance, solver_phase_variance : float or None
         By error propagation at theta = 0; None for a state with no mean spin along x.
     model_time, solver_time : float
         Seconds to the final density matrix.
+    final_state : Qobj
+        The solver's density matrix.
     method : str
         The solver for each channel, and its basis.
+
+    Examples
+    --------
+    >>> found = gn.compare_with_solver(gn.CoherentState(6), gn.ParticleLoss(0.25))
+    >>> round(found.model.n, 6), round(found.solver.n, 6)
+    (4.5, 4.5)
     """
 
     trace_distance: float
@@ -44,7 +54,7 @@ class SolverComparison(Report):
     solver: SpinMoments
     model_time: float
     solver_time: float
-    final_state: Any
+    final_state: Qobj
     method: str
 
     @property
@@ -78,15 +88,31 @@ class SolverComparison(Report):
         return Table(f"Comparison with {self.method}", ["", "model", "solver"], rows, facts)
 
 
-def compare_with_solver(state: Any, noise: Noise, *, rtol: float = 1e-10, atol: float = 1e-12) -> SolverComparison:
+def compare_with_solver(
+    state: StateLike, noise: Noise, *, rtol: float = 1e-10, atol: float = 1e-12
+) -> SolverComparison:
     """Evolve a state with ``qutip.mesolve``, one channel after another, and compare with our model.
 
     Loss is solved on two bosonic modes, and local noise in the Dicke basis of ``qutip.piqs``. Dephasing that has no
     Lindblad form is averaged by quadrature over QuTiP's rotations. The space may have up to 1100 dimensions: that is
-    1099 particles, or 32 with loss, or 64 with local noise.
+    1099 particles, or 32 with loss, or 64 with local noise. Noise so strong that ``mesolve`` would take minutes is
+    refused.
+
+    Parameters
+    ----------
+    state : StateLike
+    noise : Channel or list of Channel
+    rtol, atol : float
+        The solver's tolerances. It cannot work to no ``atol`` at all, so less than 1e-16 counts as that.
+
+    Examples
+    --------
+    >>> found = gn.compare_with_solver(gn.GaussianState(8, 0.4), gn.SpontaneousDecay.from_rate(2e3, 1e-4))
+    >>> found.method, found.trace_distance < 1e-8
+    ('mesolve (piqs basis)', True)
     """
     state, channels = as_state(state), as_channels(noise)
-    options = {"rtol": _checks.real("rtol", rtol, 1e-14, 1), "atol": _checks.real("atol", atol, 0, 1), "nsteps": 10**7}
+    rtol, atol = _checks.real("rtol", rtol, 1e-14, 1), max(_checks.real("atol", atol, 0, 1), _LEAST_ATOL)
     if not channels:
         _checks.refuse("noise", noise, "at least one channel to compare")
     for channel in channels:
@@ -98,26 +124,31 @@ def compare_with_solver(state: Any, noise: Noise, *, rtol: float = 1e-10, atol: 
     solved, methods = density_matrix(state).to_qobj(space.basis), []
 
     started = time.perf_counter()
-    ours = density_matrix(state, channels)
-    halfway = time.perf_counter()
     for channel in channels:
-        solved, method = channel.solve(solved, space, options)
+        solved, method = channel.solve(solved, space, {"rtol": rtol, "atol": atol, "nsteps": 10**7})
         methods.append(method)
+    halfway = time.perf_counter()
+    ours = density_matrix(state, channels)
     finished = time.perf_counter()
 
-    difference = ours.to_qobj(space.basis).full() - solved.full()
-    distance = float(np.abs(np.linalg.eigvalsh((difference + difference.conj().T) / 2)).sum() / 2)
     method = f"{', '.join(dict.fromkeys(methods))} ({space.basis} basis)"
-    expected = _expectations(solved, space, method)
+    distance, expected = trace_distance(ours.to_qobj(space.basis), solved), _expectations(solved, space, method)
     return SolverComparison(
-        distance, moments(state, channels), expected, halfway - started, finished - halfway, solved, method
+        distance, moments(state, channels), expected, finished - halfway, halfway - started, solved, method
     )
+
+
+def trace_distance(first: Qobj, second: Qobj) -> float:
+    """``qutip.tracedist`` takes the root of a square, which loses half the digits."""
+    difference = first.full() - second.full()
+    return float(np.abs(np.linalg.eigvalsh((difference + difference.conj().T) / 2)).sum() / 2)
 
 
 def _common_space(state: State, channels: Sequence[Channel]) -> Space:
     bases = {channel.solver_basis for channel in channels}
-    if isinstance(state, DensityMatrix):
-        bases |= {"piqs" if n != two_j else "two_mode" if n != state.n else "symmetric" for n, two_j in state.matrices}
+    # A state that is too large in any basis may have too many blocks to list.
+    keys = itertools.islice(state.block_keys(), _LARGEST_DIMENSION)
+    bases |= {"piqs" if n != two_j else "two_mode" if n != state.n else "symmetric" for n, two_j in keys}
     if len(bases := bases - {"symmetric"}) > 1:
         raise UnsupportedError("no one QuTiP basis holds both loss and local noise; compare them one at a time")
     space = Space(round(state.n), bases.pop() if bases else "symmetric")
@@ -129,7 +160,7 @@ def _common_space(state: State, channels: Sequence[Channel]) -> Space:
     return space
 
 
-def _expectations(rho: Any, space: Space, method: str) -> SpinMoments:
+def _expectations(rho: Qobj, space: Space, method: str) -> SpinMoments:
     import qutip
 
     spin, n = [space.spin(axis) for axis in "xyz"], float(space.n)

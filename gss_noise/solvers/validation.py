@@ -1,29 +1,34 @@
 """The table of checks behind ``gss-noise validate``."""
 
-import math
-from collections.abc import Iterator
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
+from functools import partial
 from typing import Any
 
-import numpy as np
-
+from .._progress import progress
 from .._report import Report, Table
 from ..channels.base import Channel, Noise, as_channels
 from ..channels.dephasing import CollectiveDephasing
 from ..channels.depolarization import Depolarization
 from ..channels.local_dephasing import LocalDephasing
+from ..channels.local_depolarization import LocalDepolarization
+from ..channels.local_noise import LocalNoise
 from ..channels.loss import ParticleLoss
-from ..readout.distribution import outcome_distribution
-from ..states.gaussian import GaussianState
-from .circuit import circuit_distribution
-from .comparison import compare_with_solver
+from ..channels.master_equation import MasterEquation
+from ..channels.qubit_maps import LOWERING, PAULI
+from ..channels.spontaneous_decay import SpontaneousDecay
+from . import channel_checks, state_checks
+from .gaps import Gap
+
+# A name, the sizes, and what compares at one size.
+_Case = tuple[str, tuple[int, ...], Callable[[int], Gap]]
 
 DISTANCE_TOLERANCE, MOMENT_TOLERANCE = 1e-7, 1e-6
 
 
 @dataclass(frozen=True)
 class Check:
-    """``distance`` is a trace distance, or for the circuit the total variation of the outcomes."""
+    """``distance`` is a trace distance, or the total variation of the outcomes where the reference gives those."""
 
     name: str
     n: int
@@ -38,7 +43,21 @@ class Check:
 
 @dataclass(frozen=True, repr=False)
 class Validation(Report):
-    """The ``checks`` of `validate`. Each passes with a distance of at most 1e-7 and moments within 1e-6."""
+    """The table that `validate` gives.
+
+    Attributes
+    ----------
+    checks : tuple
+        Each has a ``name``, a size ``n``, its ``reference``, a ``distance`` and a ``moment_error``. It has ``passed``
+        with a distance of at most 1e-7 and moments within 1e-6.
+    passed : bool
+        Whether all have.
+
+    Examples
+    --------
+    >>> [(check.n, check.passed) for check in gn.validate(gn.ParticleLoss(0.1)).checks]
+    [(6, True), (7, True)]
+    """
 
     checks: tuple[Check, ...]
 
@@ -55,57 +74,70 @@ class Validation(Report):
             for c in self.checks
         ]
         title = f"Validation (distance <= {DISTANCE_TOLERANCE:g}, moments within {MOMENT_TOLERANCE:g})"
-        header = ["noise", "N", "reference", "distance", "moments", ""]
+        header = ["noise or state", "N", "reference", "distance", "moments", ""]
         return Table(title, header, rows, [("all passed", self.passed)])
 
 
-def validate(noise: Noise = None) -> Validation:
-    """Check every channel against QuTiP's solvers, and the collective model against the qubit circuit.
+def validate(noise: Noise = None, *, progress_bar: bool = True) -> Validation:
+    """Check every channel and state against QuTiP's solvers, and the collective model against separate qubits.
 
-    With ``noise``, check that noise alone, at an odd and an even size: the way to test a channel of your own.
+    Parameters
+    ----------
+    noise : Channel or list of Channel, optional
+        Check this noise alone, at an odd and an even size: the way to test a channel of your own.
+    progress_bar : bool
+        Show a bar if the checks take more than a couple of seconds.
+
+    Examples
+    --------
+    >>> gn.validate(gn.LocalDepolarization(0.1)).passed
+    True
     """
-    if channels := as_channels(noise):
-        return Validation(tuple(_against_solver(" + ".join(c.kind for c in channels), n, channels) for n in (6, 7)))
+    channels = as_channels(noise)
+    own: list[_Case] = [(" + ".join(c.kind for c in channels), (6, 7), partial(channel_checks.solver, channels))]
+    cases = [(name, n, find) for name, sizes, find in (own if channels else _cases()) for n in sizes]
+    checks = []
+    with progress("validate", len(cases), progress_bar) as advance:
+        for name, n, find in cases:
+            checks.append(Check(name, n, *find(n)))
+            advance(1)
+    return Validation(tuple(checks))
+
+
+def _cases() -> list[_Case]:
     dephasing, depolarization, loss = CollectiveDephasing(sigma=0.3), Depolarization(0.1), ParticleLoss(0.2)
-    cases: list[tuple[str, tuple[int, ...], tuple[Channel, ...]]] = [
-        ("dephasing about y", (20, 21), (dephasing,)),
-        ("dephasing about x", (20, 21), (CollectiveDephasing(sigma=0.3, axis="x"),)),
-        ("dephasing about z", (20, 21), (CollectiveDephasing(sigma=0.3, axis="z"),)),
-        ("von Mises dephasing", (20, 21), (CollectiveDephasing(concentration=4),)),
-        ("depolarization", (10, 11), (depolarization,)),
-        ("loss", (10, 11), (loss,)),
-        ("dephasing, depolarization, loss", (5, 6), (dephasing, depolarization, loss)),
-        ("loss, depolarization, dephasing", (5, 6), (loss, depolarization, dephasing)),
-        # qutip.piqs holds its rates in single precision: at N = 40 its own error passes 1e-6 near p = 0.04.
-        ("local dephasing about z", (15, 40), (LocalDephasing(0.01),)),
-        ("local dephasing about y", (6, 7), (LocalDephasing(0.05, "y"),)),
+    jumps = LocalNoise.from_jumps([[[0.1, 0.2j], [0.4, 0]], [[0, 0.2], [0, 0.1]]], 1, [[0.3, 0.2], [0.2, 0]])
+    # It mirrors the Bloch ball and shifts it, which no master equation does.
+    kraus = LocalNoise([*(0.4 * PAULI[1:]), 0.52**0.5 * LOWERING, [[0, 0], [0, 0.52**0.5]]])
+    collective = MasterEquation("0.1*Jm", hamiltonian="0.05*Jx**2")
+    pairs = MasterEquation("0.1*a*a; 0.1*a*b", basis="two_mode")
+    by_solver: list[tuple[str, tuple[int, ...], Sequence[Channel]]] = [
+        ("dephasing about y", (20, 21), [dephasing]),
+        ("dephasing about x", (20, 21), [CollectiveDephasing(sigma=0.3, axis="x")]),
+        ("dephasing about z", (20, 21), [CollectiveDephasing(sigma=0.3, axis="z")]),
+        ("von Mises dephasing", (20, 21), [CollectiveDephasing(concentration=4)]),
+        ("depolarization", (10, 11), [depolarization]),
+        ("loss", (10, 11), [loss]),
+        ("dephasing, depolarization, loss", (5, 6), [dephasing, depolarization, loss]),
+        ("loss, depolarization, dephasing", (5, 6), [loss, depolarization, dephasing]),
+        ("local dephasing about z", (15, 40), [LocalDephasing(0.01)]),
+        ("local dephasing about y", (6, 7), [LocalDephasing(0.1, "y")]),
+        ("spontaneous decay", (10, 11), [SpontaneousDecay(0.2)]),
+        ("local depolarization", (10, 11), [LocalDepolarization(0.2)]),
+        ("local noise from jumps", (6, 7), [jumps]),
+        ("local noise from Kraus operators", (6, 7), [kraus]),
+        ("master equation, collective decay", (10, 11), [collective]),
+        ("master equation, two-body loss", (6, 7), [pairs]),
+        ("local noise, master equation, decay", (6,), [jumps, collective, SpontaneousDecay(0.2)]),
     ]
-    checks = [_against_solver(name, n, channels) for name, sizes, channels in cases for n in sizes]
-    return Validation((*checks, *_against_circuit()))
-
-
-def _against_solver(name: str, n: int, channels: tuple[Channel, ...]) -> Check:
-    found = compare_with_solver(GaussianState(n, min(4 / n, 0.4)), channels, rtol=1e-11, atol=1e-13)
-    return Check(name, n, found.method, found.trace_distance, max(found.mean_error, found.cov_error))
-
-
-def _against_circuit() -> Iterator[Check]:
-    import qutip
-
-    unitary = qutip.rand_unitary([2, 2], seed=1)
-    eigenvalues, eigenstates = unitary.eigenstates()
-    theta = float(np.angle(eigenvalues[0]))
-    for n, p in ((4, 0.0), (5, 0.0), (4, 0.2), (5, 0.2)):
-        state, difference = GaussianState(n, 0.4), np.zeros(2 * n + 1)
-        mu, ours = outcome_distribution(state, ParticleLoss(p), theta=0.3)
-        difference[np.rint(2 * mu).astype(int) + n] -= ours
-        # With every qubit lost, the outcome is zero.
-        difference[n] += p**n
-        for lost in range(n if p else 1):
-            mu, theirs = circuit_distribution(state, unitary, eigenstates[0], theta - 0.3, lost)
-            difference[np.rint(2 * mu).astype(int) + n] += math.comb(n, lost) * p**lost * (1 - p) ** (n - lost) * theirs
-        outcomes = np.arange(-n, n + 1) / 2
-        moment_error = max(abs(float(difference @ outcomes**power)) for power in (1, 2))
-        yield Check(
-            "loss" if p else "none", n, "controlled-U circuit", float(np.abs(difference).sum() / 2), moment_error
-        )
+    return [
+        *((name, sizes, partial(channel_checks.solver, channels)) for name, sizes, channels in by_solver),
+        ("local noise from jumps", (4, 5), partial(channel_checks.separate_qubits, jumps)),
+        ("local noise from Kraus operators", (4, 5), partial(channel_checks.separate_qubits, kraus)),
+        ("local dephasing, decay", (10, 11), channel_checks.piqs_decay),
+        ("noisy twisted state", (10, 11), state_checks.noisy_twisted),
+        ("measured state", (8, 9), state_checks.measured),
+        ("echo, dephasing about z", (20, 21), state_checks.echo),
+        ("none", (4, 5), partial(channel_checks.circuit, 0.0)),
+        ("loss", (4, 5), partial(channel_checks.circuit, 0.2)),
+    ]

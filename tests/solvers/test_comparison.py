@@ -1,3 +1,5 @@
+from dataclasses import dataclass
+
 import numpy as np
 import pytest
 import qutip
@@ -18,6 +20,8 @@ def test_the_whole_table_passes():
         "quadrature (symmetric basis)",
         "mesolve (piqs basis)",
         "mesolve (two_mode basis)",
+        "qutip.piqs",
+        "separate qubits",
     } < {check.reference for check in table.checks}
 
 
@@ -28,6 +32,58 @@ def test_the_report_sets_both_routes_side_by_side():
     assert found.solver.n == pytest.approx(9 * np.exp(-0.2))
     assert found.model_time > 0 and found.solver_time > 0
     assert "trace distance" in repr(found)
+
+
+@dataclass(frozen=True)
+class OwnDephasing(gn.Channel):
+    """Its jump operator comes as it is, as a Liouvillian, or with a rate that depends on the time."""
+
+    form: str
+    rate: float
+    duration: float
+
+    def on_moments(self, before):
+        return GAMMA.from_rate(self.rate, self.duration).on_moments(before)
+
+    def on_density(self, before):
+        return GAMMA.from_rate(self.rate, self.duration).on_density(before)
+
+    def jump_operators(self, space):
+        jump = self.rate**0.5 * space.spin("y")
+        ramped = qutip.QobjEvo([jump, lambda t: 3**0.5 * t / self.duration])
+        return [{"jump": jump, "liouvillian": qutip.lindblad_dissipator(jump), "ramped": ramped}[self.form]]
+
+
+@pytest.mark.parametrize(("rate", "duration"), [(1e-15, 1e14), (2e-40, 1e39), (1e29, 1e-30)])
+def test_units_do_not_matter(rate, duration):
+    channels = [kind.from_rate(rate, duration) for kind in (P, E, GAMMA, gn.LocalDephasing, gn.SpontaneousDecay)]
+    channels += [OwnDephasing(form, rate, duration) for form in ("jump", "liouvillian", "ramped")]
+    channels.append(gn.LocalNoise.from_jumps([[[0, rate**0.5], [0, 0]]], duration, [[0, rate], [rate, 0]]))
+    channels.append(gn.MasterEquation(f"sqrt({rate})*Jm", duration, f"{rate}*Jx**2"))
+    for channel in channels:
+        found = gn.compare_with_solver(gn.GaussianState(3, 0.4), channel)
+        assert found.trace_distance < 1e-8, channel
+        assert np.abs(found.solver.cov - gn.moments(gn.GaussianState(3, 0.4)).cov).max() > 1e-3, channel
+    assert qutip.settings.core["auto_tidyup"]
+
+
+@pytest.mark.parametrize("options", [{"atol": 0}, {"atol": 1e-300, "rtol": 1e-14}])
+def test_no_absolute_tolerance(options):
+    assert gn.compare_with_solver(gn.GaussianState(4, 0.4), P(0.1), **options).trace_distance < 1e-9
+
+
+@pytest.mark.parametrize(
+    ("state", "noise"),
+    [
+        (gn.GaussianState(22, 0.2), gn.LocalDephasing(0.01, (1, 2, 3))),
+        (gn.GaussianState(4, 0.2), [gn.SpontaneousDecay(1), gn.LocalDephasing(0, "x"), gn.LocalDepolarization(0.3)]),
+        (gn.NoisyTwistedState(5, 0.2, emission=0.1), GAMMA(sigma=0.2)),
+        (gn.MeasuredState(6, 2, 4, 0.7), E(0.1)),
+    ],
+)
+def test_any_axis_strength_and_state(state, noise):
+    found = gn.compare_with_solver(state, noise)
+    assert found.trace_distance < 1e-8 and found.cov_error < 1e-7
 
 
 def test_the_lindblad_form_runs_in_the_users_own_mesolve():
@@ -44,6 +100,8 @@ def test_the_lindblad_form_runs_in_the_users_own_mesolve():
         (4, [P(0.1), gn.LocalDephasing(0.1)], "one at a time"),
         (40, P(0.1), "limit"),
         (500, E(0.1), "jump operators"),
+        (1000, GAMMA(sigma=1), "operations.*fewer particles"),
+        (64, gn.LocalDepolarization(1 - 1e-12), "operations.*fewer particles"),
         (4, gn.DetectionNoise(1), "no solver"),
         (4, None, "at least one"),
     ],
