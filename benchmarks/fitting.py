@@ -39,27 +39,34 @@ def calibration(name: str, state: gn.GaussianState | gn.TwistedState) -> Iterato
     shots = tomography(state, RECORDS * SHOTS, np.random.default_rng(1))
     with collected_warnings():
         fits = [
-            gn.fit_state(gn.ShotRecord(angle=SQUEEZED_AT + OFFSETS, mu=mu, n=state.n)) for mu in np.split(shots, RECORDS)
+            gn.fit_state(gn.ShotRecord(angle=SQUEEZED_AT + OFFSETS, mu=mu, n=state.n))
+            for mu in np.split(shots, RECORDS)
         ]
     misses = np.array([fit.squeezing_db for fit in fits]) - gn.moments(state).squeezing_db
     errors = np.array([fit.squeezing_db_error for fit in fits])
     kurtosis = np.max(np.mean(shots**4, axis=0) / np.mean(shots**2, axis=0) ** 2)
-    covered, sizes = np.mean(np.abs(misses) <= 2 * errors), f"error {errors.mean():.2f} dB, scatter {misses.std():.2f} dB"
+    covered, sizes = (
+        np.mean(np.abs(misses) <= 2 * errors),
+        f"error {errors.mean():.2f} dB, scatter {misses.std():.2f} dB",
+    )
     yield Figure(f"{name}: share within two errors", covered, at_least=0.9, detail=f"kurtosis {kurtosis:.0f}, {sizes}")
     yield Figure(f"{name}: bias over the error", abs(misses.mean()) / errors.mean(), at_most=0.33)
     yield Figure(f"{name}: share with a false alarm", np.mean([bool(fit.problems) for fit in fits]), at_most=0.02)
 
 
-def write_record(path: Path, shots: int, form: str) -> Path:
-    rng, state = np.random.default_rng(2), STATES["Gaussian"]
+def write_record(path: Path, shots: int, form: str) -> None:
+    """Past 1e6 shots the rows repeat, since writing them takes far longer than reading."""
+    rng, state, copies, shots = np.random.default_rng(2), STATES["Gaussian"], max(shots // 10**6, 1), min(shots, 10**6)
     mu = tomography(state, shots // len(OFFSETS) + 1, rng).ravel()[:shots]
     degrees = np.resize(np.round(np.degrees(SQUEEZED_AT + OFFSETS), 1), shots)
     if form == "counts":
         columns = {"n_up": (state.n / 2 + mu).astype(int), "n_down": (state.n / 2 - mu).astype(int)}
     else:
         columns = {"jz": np.round(mu + rng.standard_normal(shots), 4)}
-    pd.DataFrame({"angle_deg": degrees, **columns}).to_csv(path, index=False)
-    return path
+    header, rows = (
+        pd.DataFrame({"angle_deg": degrees, **columns}).to_csv(index=False, lineterminator="\n").split("\n", 1)
+    )
+    path.write_text(f"{header}\n{rows * copies}")
 
 
 def read_and_fit(path: Path) -> gn.StateFit:
@@ -69,14 +76,15 @@ def read_and_fit(path: Path) -> gn.StateFit:
 def figures() -> Iterator[Figure]:
     for name, state in STATES.items():
         yield from calibration(name, state)
-    with tempfile.TemporaryDirectory() as folder:
-        for form in ("counts", "jz"):
-            path = write_record(Path(folder) / f"{form}.csv", 10**6, form)
-            ours, theirs = seconds(partial(read_and_fit, path), 5), seconds(partial(pd.read_csv, path), 5)
-            detail = f"{ours:.2f} s, {theirs:.2f} s"
-            yield Figure(f"reading and fitting 1e6 shots over read_csv, {form}", ours / theirs, 5, detail=detail)
-        header, rows = path.read_text().split("\n", 1)
-        path.write_text(f"{header}\n{rows * 4}")
-        with collected_warnings():
-            longer = seconds(partial(read_and_fit, path))
-        yield Figure("time for 4e6 shots over 1e6", longer / ours, 5.5, detail=f"{longer:.2f} s")
+    with tempfile.TemporaryDirectory() as folder, collected_warnings():
+        path, times = Path(folder) / "run.csv", {}
+        for form, power in (("counts", 6), ("jz", 5), ("jz", 6), ("jz", 7)):
+            write_record(path, 10**power, form)
+            repeats = 1 if power == 7 else 5
+            times[power], theirs = (seconds(partial(read, path), repeats) for read in (read_and_fit, pd.read_csv))
+            if power > 5:
+                name = f"reading and fitting 1e{power} shots over read_csv, {form}"
+                yield Figure(name, times[power] / theirs, 5, detail=f"{times[power]:.2f} s, {theirs:.2f} s")
+    exponent = np.log10(times[7] / times[5]) / 2
+    detail = ", ".join(f"{times[power]:.2f} s" for power in (5, 6, 7))
+    yield Figure("exponent of the time in the shots, 1e5 to 1e7", exponent, 1.1, detail=detail)

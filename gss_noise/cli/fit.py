@@ -140,7 +140,7 @@ def _companion(name: str, main: ShotRecord, options: dict[str, Any], own: dict[s
     """A second file is read as it describes itself or, failing that, with more and more of the main file's options."""
     shared = {key: options[key] for key in ("unit", "decimal")}
     columns = {key: options[key] for key in _COLUMNS if key not in ("angle", "phase")}
-    refusal = InputError()
+    refusals = []
     for attempt in (own, shared | own, shared | columns | own, options):
         try:
             try:
@@ -148,8 +148,8 @@ def _companion(name: str, main: ShotRecord, options: dict[str, Any], own: dict[s
             except MissingNumberError:
                 return load_shots(name, main.n, **{key: value for key, value in attempt.items() if key != "n"})
         except InputError as error:
-            refusal = error
-    raise refusal
+            refusals.append(error)
+    raise InputError(f"{refusals[1]}. The flags describe the main file, so give this one a header that says it all")
 
 
 def _number_or_name(word: str) -> int | float | str:

@@ -10,9 +10,11 @@ from .._checks import Array
 
 # The fewest shots that give a variance and its error.
 LEAST_SHOTS = 4
-# Settings that are not repeated are gathered into groups of this size, as far as `_MOST_GROUPS` allows.
-_GATHERED_SHOTS = 20
+# Settings that are not repeated are gathered into groups of this size, or in a long record into so many groups.
+_GATHERED_SHOTS, _GATHERED_GROUPS = 20, 150
 _MOST_GROUPS = 400
+# That of shots with two values. The estimate from a small sample can fall below it.
+_LEAST_EXCESS = -2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +58,7 @@ def _first_settings(sizes: Array) -> Array:
     if len(sizes) <= _MOST_GROUPS and sizes[sizes >= LEAST_SHOTS].sum() > total / 2:
         least = LEAST_SHOTS
     else:
-        least = max(LEAST_SHOTS, min(_GATHERED_SHOTS, total // 6), total // _MOST_GROUPS)
+        least = max(LEAST_SHOTS, min(_GATHERED_SHOTS, total // 6), total // _GATHERED_GROUPS)
     firsts, taken = [0], 0
     while (last := int(np.searchsorted(ends, taken + least))) < len(sizes) and total - ends[last] >= least:
         firsts.append(last + 1)
@@ -97,4 +99,4 @@ class Spreads:
     def relative_variances(self, excesses: Array | float) -> Array:
         """Var(s^2)/variance^2 at this excess kurtosis. A negative excess counts only as far as it passes its error."""
         excesses = np.maximum(excesses, np.minimum(excesses + np.sqrt(24 / self.sizes), 0))
-        return 2 / (self.sizes - 1) + excesses / self.sizes
+        return 2 / (self.sizes - 1) + np.maximum(excesses, _LEAST_EXCESS) / self.sizes

@@ -108,7 +108,9 @@ def _plain_header(above: list[Row], is_comment: list[bool], width: int) -> int |
     for place in reversed(range(len(above))):
         if (filled := [cell for cell in above[place] if cell]) and not all(map(is_unit, filled)):
             fits = len(above[place]) == width or (not is_comment[place] and len(above[place]) == width - 1 > 1)
-            return place if fits and len(filled) >= max(width - 1, min(2, width)) else None
+            # pandas leaves the name of its index empty.
+            least = max(width - 1, min(2, width) if above[place][0] else 1)
+            return place if fits and len(filled) >= least else None
     return None
 
 

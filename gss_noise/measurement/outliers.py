@@ -50,9 +50,11 @@ class Sifted:
 def sift(parts: list[Array], n: float, may_reject: bool) -> Sifted:
     sizes, half = np.array([len(part) for part in parts]), n / 2
     centres, widths = np.array([_bulk(part) for part in parts]).T
-    # A twisted state has long tails, but they come from the coherent state's Jz, and end where that ends.
-    reach = -scipy.special.stdtrit(np.minimum(sizes, _ENOUGH_SHOTS) - 1, FALSE_ALARM / (2 * sizes.sum()))
-    edge = np.maximum(reach * widths, -scipy.special.ndtri(FALSE_ALARM / (2 * sizes.sum())) * math.sqrt(n) / 2)
+    chance = FALSE_ALARM / (2 * sizes.sum())
+    reach = -scipy.special.stdtrit(np.minimum(sizes, _ENOUGH_SHOTS) - 1, chance)
+    # A twisted state has long tails, but they end where the coherent state's Jz ends, plus a sine of it. A sine
+    # reaches sqrt(2) standard deviations.
+    edge = np.maximum(reach * widths, -scipy.special.ndtri(chance) * math.sqrt(n) / 2 + math.sqrt(2) * widths)
     clear = edge + np.minimum(edge / 2, _CLEARANCE * np.maximum(half - edge, 0))
     distances = [np.abs(part - centre) for part, centre in zip(parts, centres, strict=True)]
 

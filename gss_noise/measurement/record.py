@@ -23,6 +23,8 @@ MOST_LIKELY_RADIANS = 8 * math.pi
 _FARTHEST_OUTCOME = 4
 # A given n may be a nominal one. Counts that differ by more are not numbers of particles.
 _NUMBER_SLACK = 0.2
+# Instruments write 9.9e37 and the like for a reading that failed.
+_OVERFLOW = 1e30
 
 
 class MissingNumberError(InputError):
@@ -147,9 +149,11 @@ class ShotRecord(Report):
             for name, values in (("angle", 0 if angle is None and phase is None else angle), ("phase", phase))
             if values is not None
         }
-        kept = np.isfinite(outcome) & np.logical_or.reduce([np.isfinite(values) for values in settings.values()])
+        kept = (np.abs(outcome) < _OVERFLOW) & np.logical_or.reduce(
+            [np.isfinite(values) for values in settings.values()]
+        )
         if counts is not None:
-            kept &= (counts > 0) & (counts < math.inf)
+            kept &= (counts > 0) & (counts < _OVERFLOW)
         if not kept.any():
             raise InputError(f"the record holds no complete shot, of {len(kept)} in all")
         dropped = len(kept) - int(np.count_nonzero(kept))

@@ -114,17 +114,22 @@ class Sheet:
         cells = self.cells[place]
         if cells.dtype.kind in "iuf":
             return cells.to_numpy(float, na_value=np.nan), np.empty(0, int)
-        codes, distinct = pd.factorize(cells)
+        # pandas converts what is plain. It would take the point in 1.234 for a decimal mark, whatever the file uses.
+        column = np.full(len(cells), np.nan)
+        if self.decimal == "." and cells.dtype.kind == "O":
+            column[:] = pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan)
+        rows = np.flatnonzero(np.isnan(column) & cells.notna().to_numpy())
+        codes, distinct = pd.factorize(cells.iloc[rows])
         values: list[float | None] = []
         try:
             for cell in distinct.tolist():
-                is_parsed = isinstance(cell, int | float) and not isinstance(cell, bool)
-                values.append(cell if is_parsed else number(str(cell), self.decimal, self.is_decimal_stated))
+                values.append(
+                    cell if type(cell) in (int, float) else number(str(cell), self.decimal, self.is_decimal_stated)
+                )
         except InputError as doubt:
-            raise InputError(f"{self._where(int(np.argmax(codes == len(values))), place)}: {doubt}") from None
-        # The code of a missing cell is -1, which picks the entry added last.
-        is_word = np.array([value is None for value in values] + [False])
-        return np.array([*values, np.nan], dtype=float)[codes], np.flatnonzero(is_word[codes])
+            raise InputError(f"{self._where(rows[np.argmax(codes == len(values))], place)}: {doubt}") from None
+        column[rows] = np.array(values, dtype=float)[codes]
+        return column, rows[np.array([value is None for value in values], dtype=bool)[codes]]
 
     def _where(self, row: int, place: int) -> str:
         return f"{self.row_word} {self.cells.index[row]}, {self.label(place)}"

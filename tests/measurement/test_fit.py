@@ -198,7 +198,7 @@ def test_the_tolerated_noises_are_the_figures_two_errors_off():
         own = result.least_variance * 10 ** (sign * 2 * result.squeezing_db_error / 10)
         assert moments.cov[1, 1] == pytest.approx(own * QUARTER + 100)
     assert (worse.contrast, better.contrast) == pytest.approx((0.86, 0.9))
-    assert worse.antisqueezing_db > better.antisqueezing_db
+    assert worse.cov[2, 2] / worse.contrast**2 > 1.05 * better.cov[2, 2] / better.contrast**2
 
 
 @pytest.mark.parametrize(
