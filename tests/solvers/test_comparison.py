@@ -50,7 +50,7 @@ class OwnDephasing(gn.Channel):
 
     def jump_operators(self, space):
         jump = self.rate**0.5 * space.spin("y")
-        ramped = qutip.QobjEvo([jump, lambda t: 3**0.5 * t / self.duration])
+        ramped = qutip.QobjEvo([space.spin("y"), lambda t: (3 * self.rate) ** 0.5 * t / self.duration])
         return [{"jump": jump, "liouvillian": qutip.lindblad_dissipator(jump), "ramped": ramped}[self.form]]
 
 
