@@ -121,7 +121,7 @@ class CollectiveDephasing(Channel):
 
     def on_shots(self, before: ShotSource) -> ShotSource:
         general = RandomlyTurned(before, self.rotation_axis, self.rotation_angles)
-        return before.dephased_about_y(self.rotation_angles, general) if self.axis == "y" else general
+        return before.dephased(self.rotation_axis, self.rotation_angles, general)
 
     def jump_operators(self, space: Space) -> list[Any]:
         if self.sigma is None or (self.sigma and not self.duration):
@@ -161,6 +161,9 @@ class RandomlyTurned(WrappedSource):
         vectors, cross = directions.vectors(), cross_matrix(self.axis)
         across = cross @ vectors
         return Directions.from_vectors(vectors - sin * across + drop * (cross @ across))
+
+    def particle_numbers(self, size: int, rng: np.random.Generator) -> Array | int:
+        return self.inner.particle_numbers(size, rng)
 
     def draw(self, directions: Directions, rng: np.random.Generator) -> Shots:
         return self.inner.draw(self._turned(directions, self.angles.draw(len(directions), rng)), rng)

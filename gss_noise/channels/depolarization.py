@@ -86,8 +86,7 @@ class _Depolarized(WrappedSource):
 
     def draw(self, directions: Directions, rng: np.random.Generator) -> Shots:
         if self.p == 1:
-            # Only the particle number is needed, which is cheapest to draw at zero phase.
-            shots = replace(self.inner.draw(Directions(np.zeros(len(directions))), rng), asymptotic=0)
+            shots = Shots(np.zeros(len(directions)), self.inner.particle_numbers(len(directions), rng))
         else:
             shots = self.inner.draw(directions, rng)
         uniform = rng.integers(0, shots.n + 1, len(directions)) - shots.n / 2

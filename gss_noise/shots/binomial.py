@@ -11,6 +11,7 @@ import numpy as np
 import scipy
 
 from .._checks import Array
+from .angles import normals
 from .source import Shots
 
 # From these variances up, the series of fourth and of second order is within a total variation of 2.2e-6.
@@ -76,7 +77,7 @@ def quantile(mean: Array | float, variance: Array | float, p: Array | float, z: 
 def _from_series(
     mean: Array | float, variance: Array | float, p: Array | float, rng: np.random.Generator, size: int | None = None
 ) -> Array:
-    values = quantile(mean, variance, p, rng.standard_normal(np.size(mean) if size is None else size))
+    values = quantile(mean, variance, p, normals(np.size(mean) if size is None else size, rng))
     return np.maximum(np.rint(values, out=values).astype(np.int64), 0)
 
 

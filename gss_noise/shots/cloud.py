@@ -1,14 +1,13 @@
-"""Shots from moments alone: the asymptotic sampler, and plain Gaussian shots."""
+"""Shots from moments alone: the asymptotic sampler."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from .._checks import Array
 from ..states.base import SpinMoments
 from ..states.figures import bending_variance
-from .angles import sin_and_drop
+from .angles import normals, sin_and_drop
 from .source import Directions, Shots, ShotSource
 
 # An arc this long, in rad^2, is a full ring already.
@@ -31,12 +30,13 @@ class Cloud(ShotSource):
         """Continuous outcomes, narrowed by the variance of 1/12 that rounding adds."""
         x, y, z = directions.vectors()
         arc, (var_x, var_y, var_z) = self.arc_variance, self.moments.cov.diagonal()
-        sin, drop = sin_and_drop(math.sqrt(arc) * rng.standard_normal(len(directions)))
+        place, scatter = normals(2 * len(directions), rng).reshape(2, -1)
+        sin, drop = sin_and_drop(math.sqrt(arc) * place)
         # The cosine and the sine of the place on the arc, each scaled to mean 0 and to the variance that it carries.
         mean_drop = -math.expm1(-arc / 2)
         deviation = x * (mean_drop - drop) * (math.sqrt(2 * self.bent_share * var_x) / -math.expm1(-arc))
         along_x, along_y = var_x * x * x, var_y * y * y
-        deviation += np.sqrt(along_y + (1 - self.bent_share) * along_x) * rng.standard_normal(len(directions))
+        deviation += np.sqrt(along_y + (1 - self.bent_share) * along_x) * scatter
         variance = along_x + along_y
         if directions.azimuth is not None:
             deviation += z * sin * math.sqrt(2 * var_z / -math.expm1(-2 * arc))
@@ -50,14 +50,3 @@ class Cloud(ShotSource):
 def on_lattice(values: Array, n: Array | int) -> Shots:
     """Round to the outcomes that ``n`` particles can give."""
     return Shots(np.clip(np.rint(values + n / 2), 0, n) - n / 2, n, len(values))
-
-
-@dataclass(frozen=True)
-class GaussianShots(ShotSource):
-    """Continuous Gaussian outcomes with the exact mean and variance, as the paper draws them at large N."""
-
-    moments: SpinMoments
-
-    def draw(self, directions: Directions, rng: np.random.Generator) -> Shots:
-        mean, variance = self.moments.outcome_moments(directions.theta)
-        return Shots(mean + np.sqrt(variance) * rng.standard_normal(len(directions)), round(self.moments.n))

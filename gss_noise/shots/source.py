@@ -137,6 +137,10 @@ class ShotSource(ABC):
     def draw(self, directions: Directions, rng: np.random.Generator) -> Shots:
         """One shot along each direction."""
 
+    def particle_numbers(self, size: int, rng: np.random.Generator) -> Array | int:
+        """The numbers of particles in ``size`` shots whose outcomes are not wanted."""
+        return self.draw(Directions(np.zeros(size)), rng).n
+
     def distribution(self, directions: Directions, weights: Array) -> list[Outcomes]:
         """The weighted sum of the outcome distributions along the directions, in parts."""
         raise UnsupportedError(f"{type(self).__name__} draws shots but gives no distribution; `simulate` works")
@@ -158,8 +162,8 @@ class ShotSource(ABC):
         """This source followed by a channel. A source may let a channel that commutes with it go first."""
         return channel.on_shots(self)
 
-    def dephased_about_y(self, angles: AngleDistribution, general: ShotSource) -> ShotSource:
-        """A source equal to ``general``, which is this one dephased about y, and faster where possible."""
+    def dephased(self, axis: Axis, angles: AngleDistribution, general: ShotSource) -> ShotSource:
+        """A source equal to ``general``, which is this one turned by a random angle, and faster where possible."""
         return general
 
     def spectrum(self) -> tuple[Window, float] | None:

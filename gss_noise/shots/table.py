@@ -17,13 +17,13 @@ from .source import groups
 from .turning import chebyshev_vectors, coefficients, radius, term_count
 
 # The bound on the total variation that interpolation may add.
-INTERPOLATION_ERROR = 7.5e-5
+INTERPOLATION_ERROR = 7e-5
 # The length of a leg, in units of theta (j + 1/2).
 _LEG = 32
 _TERMS = term_count(_LEG, 8)
 _LEAST_POPULATION = 1e-11
 # A table ends when its legs together hold this many entries, unless the whole multiplet is small.
-_MAX_ENTRIES = 8e6
+_MAX_ENTRIES = 8.6e6
 _MAX_LEGS = 128
 _SMALL_MULTIPLET = 1024
 # Rows that a leg must have before 2, and then 4, of them lie close enough to share their guide.

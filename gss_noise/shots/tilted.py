@@ -5,6 +5,7 @@ rotation of each pair of modes of a slightly padded window, and a long one to th
 one matrix for many shots. Single precision is enough: it adds a total variation below 2e-5.
 """
 
+import functools
 import math
 import threading
 
@@ -121,12 +122,18 @@ def _picks(weights: Array, rng: np.random.Generator) -> Array:
     """A row for each column, by its weight: first a block of rows, then one within it. Products do the running sums."""
     rows, count = weights.shape
     blocks, columns = rows // _BLOCK, np.arange(count)
-    before = np.tri(blocks + 1, blocks, -1, np.float32) @ weights.reshape(blocks, _BLOCK, count).sum(axis=1)
+    before = _running_sums(blocks) @ weights.reshape(blocks, _BLOCK, count).sum(axis=1)
     target = before[-1] * rng.random(count, np.float32)
     block = _count_below(before[1:-1], target)
     target -= before.take(block * count + columns)
     within = weights.take(block * (_BLOCK * count) + columns + count * np.arange(_BLOCK - 1)[:, None])
-    return block * _BLOCK + _count_below(np.tri(_BLOCK - 1, dtype=np.float32) @ within, target)
+    return block * _BLOCK + _count_below(_running_sums(_BLOCK - 1)[1:] @ within, target)
+
+
+@functools.cache
+def _running_sums(size: int) -> Array:
+    """The matrix that gives the sums of the first 0, 1, ... ``size`` rows."""
+    return np.tri(size + 1, size, -1, np.float32)
 
 
 def _count_below(sums: Array, target: Array) -> Array:

@@ -1,11 +1,13 @@
 """Exact shots of a window: from tables in the readout's plane, and by turning each shot elsewhere."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from .._checks import Array
 from ..states.window import Window
+from .folding import principal
 from .source import Directions
 from .table import TurnTable
 from .tilted import TiltedSampler
@@ -29,19 +31,30 @@ class WindowSampler:
         self._may_skip = may_skip
 
     def draw(self, directions: Directions, rng: np.random.Generator) -> Array:
-        theta, sign = within_quarter_turn(directions.theta)
-        if directions.azimuth is not None or self._tables is None:
-            mu = self._one_by_one(theta, directions.azimuth, rng)
-        else:
-            mu = _from_tables(*self._tables, theta, rng)
+        mu = self.from_tables(directions.theta, rng) if directions.azimuth is None else None
+        if mu is None:
+            mu = self._one_by_one(directions, rng)
         if not self._may_skip and len(missing := np.flatnonzero(np.isnan(mu))):
-            mu[missing] = self._densely(Directions(theta, directions.azimuth)[missing], rng)
+            mu[missing] = self._densely(directions[missing], rng)
+        return mu
+
+    def from_tables(self, theta: Array, rng: np.random.Generator) -> Array | None:
+        """Outcomes in the readout's plane, with NaN past the tables' end. None if the rank is too high for tables."""
+        if self._tables is None:
+            return None
+        (positive, negative), (theta, sign) = self._tables, within_quarter_turn(theta)
+        if positive is negative:
+            return positive.draw(np.abs(theta), rng) * np.copysign(1, theta) * sign
+        mu, above, below = np.empty(len(theta)), np.flatnonzero(theta >= 0), np.flatnonzero(theta < 0)
+        mu[above] = positive.draw(theta[above], rng)
+        mu[below] = -negative.draw(-theta[below], rng)
         return mu * sign
 
     @cached_property
     def _tables(self) -> tuple[TurnTable, TurnTable] | None:
         """For positive and for negative phases; the same object if the state is its own mirror image."""
         window = self._window.real_part()
+        window = replace(window, factors=principal(window.factors, 1e-9))
         if window.rank > 2 and min(window.two_j + 1, window.size + 200) * window.rank > LARGEST_TABLE_BASIS:
             return None
         mirror, table = window.mirrored(), TurnTable(window)
@@ -56,15 +69,21 @@ class WindowSampler:
     def _whole(self) -> DenseTurner:
         return DenseTurner(self._window.padded(self._window.two_j))
 
-    def _one_by_one(self, theta: Array, azimuth: Array | None, rng: np.random.Generator) -> Array:
-        window, mu = self._window, np.full(len(theta), np.nan)
-        x = np.abs(theta) * radius(window)
-        # A turn widens the window by x on each side, and by the tail of a Bessel function past that.
-        near = np.flatnonzero(np.minimum(window.size + 2 * (x + 6 * np.cbrt(x) + 4), window.two_j + 1) <= _WIDEST_TURN)
+    @cached_property
+    def _farthest(self) -> float:
+        """The largest angle that `_tilted` serves. A turn widens the window by x and a Bessel function's tail."""
+        window, x = self._window, np.arange(_WIDEST_TURN)
+        if window.two_j < _WIDEST_TURN:
+            return np.inf
+        return np.count_nonzero(window.size + 2 * (x + 6 * np.cbrt(x) + 4) <= _WIDEST_TURN) / radius(window)
+
+    def _one_by_one(self, directions: Directions, rng: np.random.Generator) -> Array:
+        theta, sign = within_quarter_turn(directions.theta)
+        mu, near = np.full(len(theta), np.nan), np.flatnonzero(np.abs(theta) < self._farthest)
         if len(near):
-            azimuth = np.pi * (theta[near] < 0) + (0.0 if azimuth is None else azimuth[near])
+            azimuth = np.pi * (theta[near] < 0) + (0.0 if directions.azimuth is None else directions.azimuth[near])
             mu[near] = self._tilted.draw(np.abs(theta[near]), azimuth, rng)
-        return mu
+        return mu * sign
 
     def _densely(self, directions: Directions, rng: np.random.Generator) -> Array:
         window, mu = self._whole.window, np.empty(len(directions))
@@ -74,12 +93,3 @@ class WindowSampler:
             cumulative = np.cumsum(self._whole.probabilities(chosen.theta, chosen.azimuth, columns), axis=0)
             mu[part] = window.levels[(cumulative < cumulative[-1] * rng.random(len(part))).sum(axis=0)]
         return mu
-
-
-def _from_tables(positive: TurnTable, negative: TurnTable, theta: Array, rng: np.random.Generator) -> Array:
-    if positive is negative:
-        return positive.draw(np.abs(theta), rng) * np.copysign(1, theta)
-    mu, above, below = np.empty(len(theta)), np.flatnonzero(theta >= 0), np.flatnonzero(theta < 0)
-    mu[above] = positive.draw(theta[above], rng)
-    mu[below] = -negative.draw(-theta[below], rng)
-    return mu

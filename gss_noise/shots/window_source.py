@@ -17,6 +17,7 @@ from ..states.window import Window
 from .angles import AngleDistribution
 from .cloud import Cloud
 from .coherent_source import CoherentSource
+from .folding import folded, folded_about_y, is_cheap_to_fold
 from .husimi_grid import HusimiGrid
 from .source import Directions, Outcomes, Shots, ShotSource, merged
 from .turning import ENTRIES_AT_ONCE, DenseTurner, radius, term_count, turned, within_quarter_turn
@@ -50,16 +51,18 @@ class WindowSource(ShotSource):
     def bandwidth(self, axis: Axis) -> float:
         return self.window.size if axis == AXES["y"] else self.n
 
-    def dephased_about_y(self, angles: AngleDistribution, general: ShotSource) -> ShotSource:
-        if not self._is_narrow(_LARGEST_FOLD):
+    def dephased(self, axis: Axis, angles: AngleDistribution, general: ShotSource) -> ShotSource:
+        # A turn about z only adds to the phase, which costs less than any fold.
+        if axis[:2] == (0, 0) or not self._is_narrow(_LARGEST_FOLD):
             return general
+        if axis == AXES["y"]:
+            return _Folded(self.n, lambda: folded_about_y(self.window, angles), general)
+        if is_cheap_to_fold(self.window, angles):
+            return _Folded(self.n, lambda: folded(self.window, axis, angles), general)
+        return general
 
-        def folded() -> Window:
-            window = self.window.trimmed(1e-30)
-            matrix = window.factors @ window.factors.conj().T * angles.coherence(window.size)
-            return Window.of_matrix(window.two_j, window.start, matrix)
-
-        return WindowSource(self.n, folded, general if self.fallback is not None else None)
+    def particle_numbers(self, size: int, rng: np.random.Generator) -> Array | int:
+        return self.n
 
     def _is_narrow(self, levels: int) -> bool:
         return self.window.size <= levels
@@ -70,9 +73,15 @@ class WindowSource(ShotSource):
             return None
         return WindowSampler(self.window, may_skip=self.fallback is not None)
 
+    def _own_outcomes(self, directions: Directions, rng: np.random.Generator) -> Array | None:
+        """NaN for each shot that is left to the fallback, or None for all."""
+        return None if self._sampler is None else self._sampler.draw(directions, rng)
+
     def draw(self, directions: Directions, rng: np.random.Generator) -> Shots:
-        mu = np.full(len(directions), np.nan) if self._sampler is None else self._sampler.draw(directions, rng)
-        missing = np.flatnonzero(np.isnan(mu))
+        if (mu := self._own_outcomes(directions, rng)) is None:
+            assert self.fallback is not None
+            return self.fallback.draw(directions, rng)
+        missing = np.isnan(mu).nonzero()[0]
         if self.fallback is None or not len(missing):
             return Shots(mu, self.n)
         rest = self.fallback.draw(directions[missing], rng)
@@ -139,6 +148,15 @@ class WindowSource(ShotSource):
 
     def husimi(self, vectors: Array) -> Array:
         return self._husimi(vectors)
+
+
+class _Folded(WindowSource):
+    """A dephased window. What its tables do not serve is quicker by turning each shot of the window beneath."""
+
+    def _own_outcomes(self, directions: Directions, rng: np.random.Generator) -> Array | None:
+        if directions.azimuth is not None or self._sampler is None:
+            return None
+        return self._sampler.from_tables(directions.theta, rng)
 
 
 class PreparedSource(WindowSource):
