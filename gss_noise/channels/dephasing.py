@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
 from .. import _checks
 from .._checks import Array, Axis
+from .._types import ArrayLike, Qobj
 from ..errors import InputError, UnsupportedError
 from ..shots.angles import AngleDistribution, GaussianAngles, VonMisesAngles, require_nodes, sin_and_drop
 from ..shots.source import Directions, Outcomes, Shots, ShotSource, WrappedSource
@@ -23,6 +25,13 @@ from .spaces import Space
 from .user_angles import user_angles
 
 _SHAPES = ("concentration", "sigma", "distribution")
+
+
+class _HasDensity(Protocol):
+    def pdf(self, x: Array, /) -> Array: ...
+
+
+AnglesLike: TypeAlias = Callable[[Array], ArrayLike] | _HasDensity | ArrayLike
 
 
 @dataclass(frozen=True, repr=False)
@@ -38,17 +47,26 @@ class CollectiveDephasing(Channel):
     sigma : float
         Standard deviation of a Gaussian angle.
     distribution : callable, scipy.stats distribution, array or pair of arrays
-        A density on [-pi, pi] (it need not be normalized), a frozen continuous distribution, measured angles, or
-        ``(angles, weights)``.
+        A density on [-pi, pi] (it need not be normalized), a continuous distribution or ``gaussian_kde``, measured
+        angles, or ``(angles, weights)``.
     axis : "x", "y", "z" or three numbers
+        The phase is a turn about z, the mean spin lies along x, and y is squeezed.
     shared : bool
         One angle for all the copies of a step, as from a common laser, so that copies do not average it. It then
         acts together with the phase: after the other channels, and before the detector.
+    duration : float
+        The time in which the master equation of `lindblad` makes the channel.
+
+    Examples
+    --------
+    >>> jitter = gn.CollectiveDephasing(sigma=0.03, axis="z")
+    >>> round(gn.phase_variance(gn.GaussianState(10**6, 0.01), jitter) ** 0.5, 3)
+    0.03
     """
 
     concentration: float | None = None
     sigma: float | None = None
-    distribution: Any = None
+    distribution: AnglesLike | None = None
     axis: str | Axis = "y"
     shared: bool = field(default=False, kw_only=True)
     duration: float = field(default=1.0, kw_only=True, compare=False)
@@ -123,21 +141,29 @@ class CollectiveDephasing(Channel):
         general = RandomlyTurned(before, self.rotation_axis, self.rotation_angles)
         return before.dephased(self.rotation_axis, self.rotation_angles, general)
 
-    def jump_operators(self, space: Space) -> list[Any]:
-        if self.sigma is None or (self.sigma and not self.duration):
+    @property
+    def _has_lindblad_form(self) -> bool:
+        return self.sigma is not None and (self.duration > 0 or self.sigma == 0)
+
+    def jump_operators(self, space: Space) -> list[Qobj]:
+        if not self._has_lindblad_form:
             raise UnsupportedError(
                 f"{self!r} has no Lindblad form: only a Gaussian angle (sigma) builds up over a duration > 0. "
                 "`compare_with_solver` checks it by quadrature"
             )
         return [(self.sigma / math.sqrt(self.duration) if self.sigma else 0) * space.spin(self.axis)]
 
-    def solve(self, rho: Any, space: Space, options: dict[str, Any]) -> tuple[Any, str]:
-        if self.sigma is not None:
+    def solve(self, rho: Qobj, space: Space, options: dict[str, Any]) -> tuple[Qobj, str]:
+        if self._has_lindblad_form:
             return super().solve(rho, space, options)
-        spin = space.spin(self.axis).to("dense")
+        levels, basis = np.linalg.eigh(space.spin(self.axis).full())
+        turned = basis.conj().T @ rho.full() @ basis
+        average = np.zeros_like(turned)
         angles, weights = self.rotation_angles.quadrature(space.n)
-        turns = ((-1j * angle * spin).expm() for angle in angles)
-        return sum(weight * turn * rho * turn.dag() for weight, turn in zip(weights, turns, strict=True)), "quadrature"
+        for part in np.array_split(np.arange(len(angles)), 1 + len(angles) // len(levels) // 4):
+            phases = np.exp(-1j * np.outer(levels, angles[part]))
+            average += phases * weights[part] @ phases.conj().T
+        return space.operator(basis @ (average * turned) @ basis.conj().T).to("dense"), "quadrature"
 
     def ghz_visibility(self, n: int) -> float:
         angles, weights = self.rotation_angles.quadrature(n)
@@ -161,6 +187,14 @@ class RandomlyTurned(WrappedSource):
         vectors, cross = directions.vectors(), cross_matrix(self.axis)
         across = cross @ vectors
         return Directions.from_vectors(vectors - sin * across + drop * (cross @ across))
+
+    def dephased(self, axis: Axis, angles: AngleDistribution, general: ShotSource) -> ShotSource:
+        """Two Gaussian angles about one axis are one, which spares a distribution the product of their nodes."""
+        is_parallel = not np.cross(axis, self.axis).any()
+        if not (is_parallel and isinstance(angles, GaussianAngles) and isinstance(self.angles, GaussianAngles)):
+            return general
+        both = GaussianAngles(math.hypot(angles.sigma, self.angles.sigma))
+        return self.inner.dephased(self.axis, both, replace(self, angles=both))
 
     def particle_numbers(self, size: int, rng: np.random.Generator) -> Array | int:
         return self.inner.particle_numbers(size, rng)

@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import scipy
 
 from .._checks import Array, Axis
+from .._types import Qobj
 from ..errors import TooLargeError
 from ..shots.source import Directions, Effect, Outcomes, Shots, ShotSource, WrappedSource
 from ..shots.symmetric_noise import SymmetricNoise
@@ -18,7 +18,7 @@ from ..states.base import SpinMoments
 from ..states.blocks import BlockKey
 from ..states.coupling import accumulate
 from ..states.density import DensityMatrix
-from ..states.window import Window, level_range
+from ..states.window import level_range
 from .base import Channel
 from .decay import Decay
 from .spaces import Space
@@ -28,7 +28,21 @@ _MOST_JUMPS = 11_000
 
 @dataclass(frozen=True)
 class Depolarization(Decay, Channel):
-    """rho -> (1 - p) rho + p 1/(N + 1): with probability ``p``, the paper's E, the outcome is uniform."""
+    """rho -> (1 - p) rho + p 1/(N + 1): with probability ``p``, the paper's E, the outcome is uniform.
+
+    Parameters
+    ----------
+    p : float
+        The chance that a shot's state is replaced by the even mixture of all symmetric states.
+    duration : float
+        The time in which the master equation of `lindblad` makes the channel.
+
+    Examples
+    --------
+    >>> mu, p = gn.outcome_distribution(gn.CoherentState(3), gn.Depolarization(0.4), theta=np.pi / 2)
+    >>> p.round(6)
+    array([0.1, 0.1, 0.1, 0.7])
+    """
 
     commutes_with_loss = True
 
@@ -58,7 +72,7 @@ class Depolarization(Decay, Channel):
     def on_shots(self, before: ShotSource) -> ShotSource:
         return _Depolarized(before, self.p) if self.p else before
 
-    def jump_operators(self, space: Space) -> list[Any]:
+    def jump_operators(self, space: Space) -> list[Qobj]:
         """sqrt(rate/(N + 1)) |m><m'| for all m and m', at each particle number."""
         if (count := sum(len(targets) * len(sources) for targets, sources in space.sectors())) > _MOST_JUMPS:
             raise TooLargeError(
@@ -109,7 +123,3 @@ class _Depolarized(WrappedSource):
     def then(self, channel: Effect) -> ShotSource:
         # A rotation leaves the uniform part alone, and is cheaper on the state beneath.
         return replace(self, inner=self.inner.then(channel)) if channel.rotation_axis else super().then(channel)
-
-    def spectrum(self) -> tuple[Window, float] | None:
-        inner = self.inner.spectrum()
-        return inner and (inner[0], inner[1] + self.p - inner[1] * self.p)

@@ -5,33 +5,49 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import scipy
 
 from .._checks import Array
+from .._types import Qobj
 from ..errors import UnsupportedError
 from ..shots.binomial import binomial, log_ways
-from ..shots.particle_errors import after_particle_errors
 from ..shots.source import Directions, Effect, Outcomes, Shots, ShotSource, WrappedSource
 from ..shots.symmetric_noise import SymmetricNoise
+from ..shots.thinning import after_loss
 from ..states.base import SpinMoments
 from ..states.blocks import BlockKey, Blocks
 from ..states.coupling import accumulate, remove_particle
 from ..states.density import DensityMatrix
-from .base import Channel
+from .base import Channel, Cost
 from .decay import Decay
 from .spaces import Space
 
 # Above this size, numbers of survivors that are less likely than _RAREST_SECTOR get no block.
 _ALL_SECTORS = 100
 _RAREST_SECTOR = 1e-20
+# Passes over a block that taking one particle from it needs.
+_WORK_PER_ENTRY = 12
 
 
 @dataclass(frozen=True)
 class ParticleLoss(Decay, Channel):
-    """Lose each particle independently, with probability ``p``."""
+    """Lose each particle independently, with probability ``p``.
+
+    Parameters
+    ----------
+    p : float
+        The chance that a particle is lost before the readout.
+    duration : float
+        The time in which the master equation of `lindblad` makes the channel.
+
+    Examples
+    --------
+    >>> after = gn.moments(gn.GaussianState(1000, 0.01), gn.ParticleLoss(0.1))
+    >>> after.n, round(after.squeezing_db, 2)
+    (900.0, 9.63)
+    """
 
     kind = "loss"
     solver_basis = "two_mode"
@@ -84,10 +100,19 @@ class ParticleLoss(Decay, Channel):
                 highest = min(two_j + lost, n - lost)
                 yield from ((n - lost, spin) for spin in range(highest, max(two_j - lost, 0) - 1, -2))
 
+    def density_cost(self, before: Iterable[BlockKey]) -> Cost:
+        work = 0.0
+        for n, two_j in before:
+            lost = np.arange(max(self._chances(n)))
+            # Each loss lets the spin rise or fall by a half, as far as the survivors allow.
+            highest, lowest = np.minimum(two_j + lost, n - lost) + 1.0, np.maximum(two_j - lost, 0) + 1.0
+            work += _WORK_PER_ENTRY * float(np.sum(highest**2 * (np.maximum(highest - lowest, 0) / 2 + 1)))
+        return Cost(work=work)
+
     def on_shots(self, before: ShotSource) -> ShotSource:
         return _Thinned(before, self.p) if self.p else before
 
-    def jump_operators(self, space: Space) -> list[Any]:
+    def jump_operators(self, space: Space) -> list[Qobj]:
         """sqrt(rate) a and sqrt(rate) b."""
         return [math.sqrt(self.rate) * mode for mode in space.modes()]
 
@@ -120,7 +145,7 @@ class _Thinned(WrappedSource):
 
     def distribution(self, directions: Directions, weights: Array) -> list[Outcomes]:
         parts = self.inner.distribution(directions, weights)
-        return [Outcomes(*after_particle_errors(part, self.p, drop=1), None) for part in parts]
+        return [Outcomes(*after_loss(part, self.p), None) for part in parts]
 
     def husimi(self, vectors: Array) -> Array:
         """Fewer particles have broader coherent states: a Gaussian blur, up to terms of order 1/survivors."""

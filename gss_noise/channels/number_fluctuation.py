@@ -20,13 +20,18 @@ from ..states.moments import mix
 from .base import Channel, Timing
 
 
-
 @dataclass(frozen=True)
 class NumberFluctuation(Channel):
     """Draw the number of particles from a Poisson distribution, unknown to the estimator.
 
     Each shot prepares the same kind of state, with the same s2 or chi_t, for the number drawn. It acts first, wherever
     it stands in a list. For a `SpinMoments`, the mean and covariance are taken to grow in proportion to the number.
+
+    Examples
+    --------
+    >>> after = gn.moments(gn.CoherentState(100), gn.NumberFluctuation())
+    >>> after.n_variance, after.cov.diagonal().round(6)
+    (100, array([25., 25., 25.]))
     """
 
     timing = Timing.PREPARATION

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import scipy
@@ -10,7 +9,7 @@ import scipy
 from .._checks import Array, Axis
 from ..states.base import State
 from ..states.coherent import CoherentState
-from ..states.window import Window, level_range, log_binomial_amplitudes
+from ..states.window import level_range, log_binomial_amplitudes
 from .binomial import binomial
 from .source import Directions, Outcomes, Shots, ShotSource, merged
 
@@ -18,25 +17,22 @@ from .source import Directions, Outcomes, Shots, ShotSource, merged
 @dataclass(frozen=True, eq=False)
 class CoherentSource(ShotSource):
     # One number, or one for each shot.
-    n: Any
+    n: Array | int
 
     resizes_freely = True
 
     @property
     def most_particles(self) -> int:
-        return self.n
+        return int(np.max(self.n))
 
     def prepared(self) -> State:
-        return CoherentState(self.n)
+        return CoherentState(self.most_particles)
 
     def resized(self, n: Array | int) -> ShotSource:
         return CoherentSource(n)
 
     def bandwidth(self, axis: Axis) -> float:
-        return min(self.n, 9 * math.sqrt(self.n) * math.hypot(*axis[1:]) + 30)
-
-    def spectrum(self) -> tuple[Window, float]:
-        return CoherentState(self.n).window(), 0.0
+        return min(self.most_particles, 9 * math.sqrt(self.most_particles) * math.hypot(*axis[1:]) + 30)
 
     def draw(self, directions: Directions, rng: np.random.Generator) -> Shots:
         along_x = directions.vectors()[0].clip(-1, 1)
@@ -44,15 +40,17 @@ class CoherentSource(ShotSource):
         return Shots(ups - self.n / 2, self.n)
 
     def distribution(self, directions: Directions, weights: Array) -> list[Outcomes]:
-        total = Outcomes(np.empty(0), np.empty(0), self.n)
+        n = self.most_particles
+        total = Outcomes(np.empty(0), np.empty(0), n)
         for (x, y, z), weight in zip(directions.vectors().T, weights, strict=True):
             across = max(math.hypot(y, z), 1e-150)
-            reach = 4.5 * math.sqrt(self.n) * across + 20
-            _, mu = level_range(self.n, x * self.n / 2, reach, reach)
+            reach = 4.5 * math.sqrt(n) * across + 20
+            _, mu = level_range(n, x * n / 2, reach, reach)
             log_odds = 2 * math.asinh(x / across)
-            log_p = 2 * log_binomial_amplitudes(self.n, mu) + (mu - mu[len(mu) // 2]) * log_odds
-            total = merged([total, Outcomes(mu, weight * scipy.special.softmax(log_p), self.n)])
+            log_p = 2 * log_binomial_amplitudes(n, mu) + (mu - mu[len(mu) // 2]) * log_odds
+            total = merged([total, Outcomes(mu, weight * scipy.special.softmax(log_p), n)])
         return [total]
 
     def husimi(self, vectors: Array) -> Array:
-        return (self.n + 1) / (4 * np.pi) * np.clip((1 + vectors[0]) / 2, 0, 1) ** self.n
+        n = self.most_particles
+        return (n + 1) / (4 * np.pi) * np.clip((1 + vectors[0]) / 2, 0, 1) ** n

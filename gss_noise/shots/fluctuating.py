@@ -10,12 +10,13 @@ from functools import cached_property
 import numpy as np
 import scipy
 
-from .._checks import AXES, MAX_PARTICLES, Array
+from .._checks import MAX_PARTICLES, Array
 from ..errors import TooLargeError
 from ..states.base import SpinMoments
 from .angles import sin_and_drop
 from .binomial import poisson
 from .cloud import Cloud, on_lattice
+from .folding import is_along_y
 from .source import Directions, Effect, Mixture, Outcomes, Shots, ShotSource, WrappedSource
 from .stand_ins import StandIns
 from .turning import within_quarter_turn
@@ -108,7 +109,7 @@ class Fluctuating(WrappedSource):
 
     def then(self, channel: Effect) -> ShotSource:
         # Dephasing about y keeps the tilt of the readout, and is faster on each particle number's own window.
-        if channel.rotation_axis == AXES["y"] and not self.inner.resizes_freely:
+        if channel.rotation_axis and is_along_y(channel.rotation_axis) and not self.inner.resizes_freely:
             return replace(self, rotations=(*self.rotations, channel))
         return super().then(channel)
 

@@ -13,22 +13,25 @@ from .turning import radius, term_count
 _WIDEST_FOLD, _MOST_FOLD_WORK = 700, 2e8
 
 
-def folded_about_y(window: Window, angles: AngleDistribution) -> Window:
-    window = window.trimmed(1e-30)
-    return _factored(window, window.factors @ window.factors.conj().T * angles.coherence(window.size))
+def is_along_y(axis: Axis) -> bool:
+    return axis[0] == axis[2] == 0
 
 
-def is_cheap_to_fold(window: Window, angles: AngleDistribution) -> bool:
+def is_cheap_to_fold(window: Window, axis: Axis, angles: AngleDistribution) -> bool:
     """Whether `folded` is quick. Rotations about other axes than y widen the window."""
     try:
-        nodes = angles.quadrature(window.two_j)[0]
+        nodes = angles.quadrature(window.size if is_along_y(axis) else window.two_j)[0]
     except TooLargeError:
         return False
     size = min(window.size + 2 * _margin(window, nodes), window.two_j + 1)
-    return size <= _WIDEST_FOLD and size**2 * len(nodes) * window.rank <= _MOST_FOLD_WORK
+    return is_along_y(axis) or (size <= _WIDEST_FOLD and size**2 * len(nodes) * window.rank <= _MOST_FOLD_WORK)
 
 
 def folded(window: Window, axis: Axis, angles: AngleDistribution) -> Window:
+    if is_along_y(axis):
+        window = window.trimmed(1e-30)
+        coherence = angles.coherence(window.size)
+        return _factored(window, window.factors @ window.factors.conj().T * (coherence if axis[1] > 0 else coherence.T))
     nodes, weights = angles.quadrature(window.two_j)
     padded = window.padded(_margin(window, nodes))
     x, y, z = axis

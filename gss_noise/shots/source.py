@@ -17,7 +17,7 @@ import numpy as np
 from .._checks import Array, Axis
 from ..errors import UnsupportedError
 from ..states.base import State
-from ..states.window import Window, require_levels
+from ..states.window import require_levels
 from .angles import AngleDistribution, sin_and_drop
 
 
@@ -25,7 +25,19 @@ from .angles import AngleDistribution, sin_and_drop
 class Directions:
     """Measured directions (sin(theta) cos(azimuth), cos(theta), sin(theta) sin(azimuth)), one for each shot.
 
-    A readout at phase theta has no azimuth.
+    Parameters
+    ----------
+    theta : ndarray
+        The angle from y. A readout's phase, in the plane of x and y.
+    azimuth : ndarray, optional
+        The angle about y, from x towards z. Without it, the directions lie in that plane, where shots are quickest.
+
+    Examples
+    --------
+    >>> gn.Directions(np.array([0, np.pi / 6])).vectors().round(3)
+    array([[0.   , 0.5  ],
+           [1.   , 0.866],
+           [0.   , 0.   ]])
     """
 
     theta: Array
@@ -33,6 +45,7 @@ class Directions:
 
     @classmethod
     def from_vectors(cls, vectors: Array) -> Directions:
+        """The directions of vectors of shape (3, shots), which need not have unit length."""
         x, y, z = vectors
         if not z.any():
             return cls(np.arctan2(x, y))
@@ -55,7 +68,22 @@ class Directions:
 
 @dataclass(frozen=True, eq=False)
 class Shots:
-    """Outcomes ``mu``, the number of particles ``n`` in each shot or in all, and how many were drawn asymptotically."""
+    """What `ShotSource.draw` returns.
+
+    Attributes
+    ----------
+    mu : ndarray
+        The outcomes: half the excess of particles found up over those found down.
+    n : int or ndarray
+        The number of particles, in all shots or in each.
+    asymptotic : int
+        How many of the shots came from the asymptotic sampler.
+
+    Examples
+    --------
+    >>> gn.Shots(np.array([-1.0, 3.0]), n=10).populations()
+    (array([4, 8]), array([6, 2]))
+    """
 
     mu: Array
     n: Array | int
@@ -77,7 +105,22 @@ class Shots:
 
 @dataclass(frozen=True, eq=False)
 class Outcomes:
-    """Part of a distribution: probabilities ``p`` of ascending ``mu``, for ``n`` particles or (None) for several."""
+    """One part of a distribution, as `ShotSource.distribution` returns them.
+
+    Attributes
+    ----------
+    mu : ndarray
+        The outcomes, ascending.
+    p : ndarray
+        Their probabilities, which add up to the weight of the part.
+    n : int or None
+        The number of particles, or None if the part mixes several.
+
+    Examples
+    --------
+    >>> gn.Outcomes(np.array([-0.5, 0.5]), np.array([0.2, 0.8]), n=1).scaled(0.5).p
+    array([0.1, 0.4])
+    """
 
     mu: Array
     p: Array
@@ -128,7 +171,21 @@ class Effect(Protocol):
 
 
 class ShotSource(ABC):
-    """A state under noise, as the readout sees it. Only `draw` is required."""
+    """A state under noise, as the readout sees it. Only `draw` is required.
+
+    `distribution` adds `outcome_distribution` and the classical Fisher information at any size, and `husimi` the
+    Husimi function. Without them, these come from the density matrix.
+
+    Examples
+    --------
+    >>> class AllUp(gn.ShotSource):
+    ...     def draw(self, directions, rng):
+    ...         return gn.Shots(np.full(len(directions), 5.0), n=10)
+    >>> source = gn.ParticleLoss(0.3).on_shots(AllUp())
+    >>> shots = source.draw(gn.Directions(np.zeros(10_000)), np.random.default_rng(1))
+    >>> round(float(shots.mu.mean()), 1)
+    3.5
+    """
 
     # Whether `resized` takes an array with one particle number for each shot.
     resizes_freely = False
@@ -166,10 +223,6 @@ class ShotSource(ABC):
         """A source equal to ``general``, which is this one turned by a random angle, and faster where possible."""
         return general
 
-    def spectrum(self) -> tuple[Window, float] | None:
-        """The state as (1 - E) window + E identity/(n + 1), where it has that form."""
-        return None
-
     def resized(self, n: Array | int) -> ShotSource:
         """The source for the same preparation of another number of particles."""
         raise UnsupportedError("only one channel may vary the particle number of a preparation")
@@ -181,7 +234,26 @@ class ShotSource(ABC):
 
 @dataclass(frozen=True)
 class WrappedSource(ShotSource):
-    """A source built around another, ``inner``. A channel's `on_shots` returns a subclass of this."""
+    """A source built around another, ``inner``. A channel's `on_shots` returns a subclass of this.
+
+    Parameters
+    ----------
+    inner : ShotSource
+        The state before the channel.
+
+    Examples
+    --------
+    >>> from dataclasses import replace
+    >>> class Saturated(gn.WrappedSource):
+    ...     def draw(self, directions, rng):
+    ...         shots = self.inner.draw(directions, rng)
+    ...         return replace(shots, mu=shots.mu.clip(-3, 3))
+    >>> class AllUp(gn.ShotSource):
+    ...     def draw(self, directions, rng):
+    ...         return gn.Shots(np.full(len(directions), 5.0), n=10)
+    >>> Saturated(AllUp()).draw(gn.Directions(np.zeros(2)), np.random.default_rng(1)).mu
+    array([3., 3.])
+    """
 
     inner: ShotSource
 

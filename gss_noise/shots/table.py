@@ -59,7 +59,7 @@ def _rows_per_leg(window: Window) -> int:
 
 
 class _Rows:
-    """Cumulative probabilities, and a guide to the first outcome that a uniform number in each of its cells can give."""
+    """Cumulative probabilities, and a guide to the first outcome for each narrow range of uniform numbers."""
 
     def __init__(self, cumulative: Array) -> None:
         self.cumulative, (rows, self.width) = cumulative, cumulative.shape

@@ -9,7 +9,7 @@ from typing import cast
 
 import numpy as np
 
-from .._checks import AXES, Array, Axis
+from .._checks import Array, Axis
 from ..errors import TooLargeError
 from ..states.base import State
 from ..states.pure import PureState
@@ -17,7 +17,7 @@ from ..states.window import Window
 from .angles import AngleDistribution
 from .cloud import Cloud
 from .coherent_source import CoherentSource
-from .folding import folded, folded_about_y, is_cheap_to_fold
+from .folding import folded, is_along_y, is_cheap_to_fold
 from .husimi_grid import HusimiGrid
 from .source import Directions, Outcomes, Shots, ShotSource, merged
 from .turning import ENTRIES_AT_ONCE, DenseTurner, radius, term_count, turned, within_quarter_turn
@@ -45,21 +45,16 @@ class WindowSource(ShotSource):
     def most_particles(self) -> int:
         return self.n
 
-    def spectrum(self) -> tuple[Window, float] | None:
-        return (self.window, 0.0) if self.window.two_j == self.n else None
-
     def bandwidth(self, axis: Axis) -> float:
-        return self.window.size if axis == AXES["y"] else self.n
+        return self.window.size if is_along_y(axis) else self.n
 
     def dephased(self, axis: Axis, angles: AngleDistribution, general: ShotSource) -> ShotSource:
         # A turn about z only adds to the phase, which costs less than any fold.
         if axis[:2] == (0, 0) or not self._is_narrow(_LARGEST_FOLD):
             return general
-        if axis == AXES["y"]:
-            return _Folded(self.n, lambda: folded_about_y(self.window, angles), general)
-        if is_cheap_to_fold(self.window, angles):
-            return _Folded(self.n, lambda: folded(self.window, axis, angles), general)
-        return general
+        if not is_cheap_to_fold(self.window, axis, angles):
+            return general
+        return _Folded(self.n, lambda: folded(self.window, axis, angles), general)
 
     def particle_numbers(self, size: int, rng: np.random.Generator) -> Array | int:
         return self.n
@@ -152,6 +147,12 @@ class WindowSource(ShotSource):
 
 class _Folded(WindowSource):
     """A dephased window. What its tables do not serve is quicker by turning each shot of the window beneath."""
+
+    fallback: ShotSource
+
+    def dephased(self, axis: Axis, angles: AngleDistribution, general: ShotSource) -> ShotSource:
+        joined = self.fallback.dephased(axis, angles, general)
+        return super().dephased(axis, angles, general) if joined is general else joined
 
     def _own_outcomes(self, directions: Directions, rng: np.random.Generator) -> Array | None:
         if directions.azimuth is not None or self._sampler is None:

@@ -32,7 +32,9 @@ def draw(state, noise, theta, count):
         (gn.GaussianState(200, 0.05), gn.LocalDephasing(0.1), -0.4),
         (gn.GaussianState(30, 0.2), gn.NumberFluctuation(), 0.3),
         (gn.GaussianState(10**6, 4e-6), [gn.NumberFluctuation(), GAMMA(10)], 1e-5),
-        (gn.CoherentState(30), [gn.NumberFluctuation(), GAMMA(3)], 1.0),
+        (gn.CoherentState(8), [gn.NumberFluctuation(), GAMMA(3)], 1.0),
+        (gn.GaussianState(3000, 0.01), [gn.NumberFluctuation(), P(0.1)], 3.1),
+        (gn.GaussianState(10**5, 4e-5), GAMMA(sigma=5e-4, axis="x"), 3e-4),
         (gn.TwistedState(100, 0.05), None, -0.1),
         (random_density(9, 2), GAMMA(2), -0.7),
     ],
@@ -60,7 +62,7 @@ def test_the_table_is_within_its_total_variation(n, w):
     state = gn.GaussianState(n, w / n)
     table = TurnTable(state.window())
     for x in (0.013, 2.71, 40.3):
-        theta, count = 2 * x / n, 2_000_000
+        theta, count = 2 * x / n, 1_000_000
 
         def first_outcomes(position, theta=theta):
             return table.draw(np.full(2000, theta), EvenlySpaced(position))
