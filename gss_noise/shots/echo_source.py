@@ -24,6 +24,7 @@ _LOST_PROBABILITY = 1e-5
 # The first guess at the levels that matter, in sqrt(n) from the centre: 12 standard deviations of a coherent state.
 _FIRST_REACH = 6
 _LEAST_POPULATION = 1e-20
+_KETS_AT_ONCE = 100
 
 # The largest basis takes 450 MB.
 _tilted_basis = functools.lru_cache(maxsize=4)(TiltedBasis)
@@ -74,6 +75,8 @@ class EchoSource(ShotSource):
         """In batches: positions in ``theta``, outcomes, and a row of probabilities for each position."""
         path, n = echo_path(self.state), self.state.n
         reach = math.ceil(_FIRST_REACH * math.sqrt(n))
+        # Lone phases far from zero share one pass over the whole matrix.
+        lone: list[tuple[Array, Array]] = []
         for where, leg in path.legs(theta):
             ends = combined(leg.series(theta[where][[theta[where].argmin(), theta[where].argmax()]]), leg.basis)
             widest = np.abs(leg.window.levels[(np.abs(ends) ** 2).max(axis=0) > _LEAST_POPULATION]).max()
@@ -82,6 +85,9 @@ class EchoSource(ShotSource):
             while len(where):
                 basis = _tilted_basis(n, path.tilt, max(0, n // 2 - reach))
                 is_whole, done = len(basis.levels) == n + 1, 0
+                if is_whole and len(where) <= len(leg.basis):
+                    lone.append((where, _placed(combined(leg.series(theta[where]), leg.basis), leg, basis)))
+                    break
                 for probabilities in _probabilities(leg, basis, theta[where]):
                     if not is_whole and probabilities.sum(axis=1).min() < 1 - _LOST_PROBABILITY:
                         reach *= 2
@@ -89,6 +95,11 @@ class EchoSource(ShotSource):
                     yield where[done : done + len(probabilities)], basis.levels, probabilities
                     done += len(probabilities)
                 where = where[done:]
+            if sum(len(kets) for _, kets in lone) >= _KETS_AT_ONCE:
+                yield _together(lone, basis)
+                lone = []
+        if lone:
+            yield _together(lone, basis)
 
 
 def _phases(directions: Directions) -> Array:
@@ -99,15 +110,25 @@ def _phases(directions: Directions) -> Array:
 
 def _probabilities(leg: Leg, basis: TiltedBasis, theta: Array) -> Iterator[Array]:
     """The change of basis is the costly part, so it acts on the kets or on their series, whichever are fewer."""
-    lowest, size = round(leg.window.levels[0] - basis.levels[0]), len(basis.levels)
-    vectors = np.zeros((len(leg.basis), size), dtype=complex)
-    vectors[:, max(lowest, 0) : lowest + leg.window.size] = leg.basis[:, max(-lowest, 0) : size - lowest]
-    if len(theta) <= len(vectors):
-        yield _squared(basis.amplitudes(combined(leg.series(theta), vectors)))
+    if len(theta) <= len(leg.basis):
+        yield _squared(basis.amplitudes(_placed(combined(leg.series(theta), leg.basis), leg, basis)))
         return
-    vectors = basis.amplitudes(vectors)
-    for batch in leg.batches(len(theta), size):
+    vectors = basis.amplitudes(_placed(leg.basis, leg, basis))
+    for batch in leg.batches(len(theta), len(basis.levels)):
         yield _squared(combined(leg.series(theta[batch]), vectors))
+
+
+def _together(lone: list[tuple[Array, Array]], basis: TiltedBasis) -> tuple[Array, Array, Array]:
+    where, kets = (np.concatenate(parts) for parts in zip(*lone, strict=True))
+    return where, basis.levels, _squared(basis.amplitudes(kets))
+
+
+def _placed(kets: Array, leg: Leg, basis: TiltedBasis) -> Array:
+    """Rows on the levels of a leg, cut or filled with zeros to those of the basis."""
+    lowest, size = round(leg.window.levels[0] - basis.levels[0]), len(basis.levels)
+    placed = np.zeros((len(kets), size), dtype=complex)
+    placed[:, max(lowest, 0) : lowest + leg.window.size] = kets[:, max(-lowest, 0) : size - lowest]
+    return placed
 
 
 def _squared(amplitudes: Array) -> Array:

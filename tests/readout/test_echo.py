@@ -105,6 +105,14 @@ def test_shots_of_many_particles_follow_the_fringe():
     assert (scores.mean(), scores.var(), scores @ theta / (theta @ theta) * 3e-4) == pytest.approx((0, 1, 0), abs=0.03)
 
 
+def test_shots_scattered_over_the_circle_follow_the_fringe():
+    state, rng = gn.TwistedState(1001, 0.002), np.random.default_rng(4)
+    theta = rng.uniform(-np.pi, np.pi, 1500)
+    mean, variance = EchoFringe(state).outcome_moments(theta)
+    scores = (echo_source(state, []).draw(gn.Directions(theta), rng).mu - mean) / np.sqrt(variance)
+    assert (scores.mean(), scores.std()) == pytest.approx((0, 1), abs=0.1)
+
+
 @pytest.mark.parametrize("make", [EchoFringe, echo_source])
 def test_refusals_name_their_cause(make):
     for channel in (gn.ParticleLoss(0.1), gn.CollectiveDephasing(sigma=0.1), gn.NumberFluctuation()):
