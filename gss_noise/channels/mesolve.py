@@ -11,12 +11,11 @@ import numpy as np
 from .._types import Qobj
 from ..errors import InputError, TooLargeError
 
-# Entries of the Liouvillian and of the state that the integrator may pass over: about half a minute on one core.
-_MOST_WORK = 1e10
-# An explicit integrator takes about this many steps for each unit of the Liouvillian's norm, and some to start.
-_STEPS_PER_NORM, _FIRST_STEPS = 2, 40
-# Adams' method keeps the state at each of its orders.
-_PASSES_OVER_STATE = 12
+# Entries of the Liouvillian and of the state that the integrator may pass over: under a minute on one core.
+_MOST_WORK = 1.5e10
+# Measured on Adams' method, the default: its steps for each unit of the Liouvillian's norm and to start, and what an
+# entry of the state costs in one step, against one of the Liouvillian.
+_STEPS_PER_NORM, _FIRST_STEPS, _PASSES_OVER_STATE = 3.5, 80, 30
 _SETTINGS_LOCK = threading.RLock()
 
 
