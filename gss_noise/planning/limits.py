@@ -7,8 +7,10 @@ from .. import _checks
 from ..errors import InputError
 from ..protocol.cascade import OPENINGS
 
-OPENING_STEPS = OPENINGS["quadratures"]
+# A forecast runs through the steps one by one, so this keeps a plan to a second or two.
 MOST_STEPS = 500
+# Keeps rounding from showing a step as above the limit on squeezing.
+_MARGIN = 1e-12
 
 
 @dataclass(frozen=True)
@@ -21,10 +23,6 @@ class Limits:
     max_copies: int
     equal_ensembles: bool
 
-    @property
-    def max_depth(self) -> int:
-        return self.max_steps - OPENING_STEPS
-
 
 def checked_limits(
     budget: int,
@@ -34,26 +32,29 @@ def checked_limits(
     max_steps: int | None,
     max_copies: int | None,
     equal_ensembles: bool,
+    opening_steps: int = OPENINGS["quadratures"],
 ) -> Limits:
-    budget = _checks.whole("budget", budget, OPENING_STEPS)
+    fewest = max(opening_steps, 1)
+    budget = _checks.whole("budget", budget, fewest)
     smallest = 1 if min_ensemble is None else _checks.whole("min_ensemble", min_ensemble)
     largest = _checks.MAX_PARTICLES if max_ensemble is None else _checks.whole("max_ensemble", max_ensemble)
     if smallest > largest:
         raise InputError(f"min_ensemble = {smallest} must not be above max_ensemble = {largest}")
-    if OPENING_STEPS * smallest > budget:
+    if fewest * smallest > budget:
+        reason = "the opening takes two ensembles, so " if opening_steps else ""
         raise InputError(
-            f"min_ensemble = {smallest} cannot be met with budget = {budget}: the opening takes two ensembles, so "
-            f"min_ensemble must be at most {budget // OPENING_STEPS}"
+            f"min_ensemble = {smallest} cannot be met with budget = {budget}: {reason}min_ensemble must be at most "
+            f"{budget // fewest}"
         )
     decibels = math.inf if max_squeezing_db is None else _checks.real("max_squeezing_db", max_squeezing_db, 0)
-    if max_steps is not None and _checks.whole("max_steps", max_steps, 0) < OPENING_STEPS:
-        _checks.refuse("max_steps", max_steps, "at least 2, since the opening reads two quadratures")
+    if max_steps is not None and _checks.whole("max_steps", max_steps, 0) < fewest:
+        reason = ", since the opening reads two quadratures" if opening_steps else ""
+        _checks.refuse("max_steps", max_steps, f"at least {fewest}{reason}")
     return Limits(
         budget,
         smallest,
         min(largest, budget),
-        # The margin keeps rounding from showing a step as above the limit.
-        min(1.0, 10 ** (-decibels / 10) * (1 + 1e-12)),
+        min(1.0, 10 ** (-decibels / 10) * (1 + _MARGIN)),
         MOST_STEPS if max_steps is None else min(int(max_steps), MOST_STEPS),
         budget if max_copies is None else min(budget, _checks.whole("max_copies", max_copies)),
         _checks.flag("equal_ensembles", equal_ensembles),

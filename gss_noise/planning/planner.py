@@ -1,29 +1,31 @@
 """The best cascade for a budget, a noise and a laboratory's limits."""
 
-import math
-from dataclasses import replace
-
-import numpy as np
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 from .. import _checks
-from .._checks import Array
-from ..channels.base import Noise, as_channels
-from ..errors import warn
-from ..protocol.cascade import Cascade, Step
+from .._progress import progress
+from ..channels.base import Channel, Noise, as_channels
+from ..errors import collected_warnings, located, warn
+from ..protocol.cascade import OPENINGS, Cascade, checked_prior
+from ..protocol.conditions import Conditions
 from ..protocol.estimators import ESTIMATORS
-from ..protocol.prediction import Prediction, predict
-from ..states.coherent import CoherentState
+from ..protocol.motion import Motion
+from ..protocol.prediction import Prediction, predict, predicted_rmse
+from ..protocol.readouts import READOUTS
 from ..yardsticks.bounds import precision_bound
-from .draft import Draft
-from .limits import Limits, checked_limits
-from .refine import finished, refined
-from .search import Search
-from .surrogate import Surrogate
+from .drafting import best_drafts
+from .error_budget import CONTRAST_ERROR, contrast_cost
+from .limits import checked_limits
+from .offer import Coherent
+from .probed import States, offered
+from .problem import Outlook, Problem
 
 # A plan whose prediction can be trusted is preferred at up to this factor in the predicted error.
 _PRICE_OF_TRUST = 1.02
-# Drafts this far behind the best, in mean square error, cannot catch up by refinement.
-_HOPELESS = 1.6
+# While the best plan is doubted, the planner tries again with these factors on what a prediction only estimates.
+_CAUTIONS = (1, 4, 30)
+# A plan that spends less than this share of the budget says so.
 _MOSTLY_SPENT = 0.9
 
 
@@ -38,89 +40,175 @@ def plan(
     max_steps: int | None = None,
     max_copies: int | None = None,
     equal_ensembles: bool = False,
+    states: States = None,
+    readout: str = "direct",
+    prior: float | None = None,
+    motion: Motion | None = None,
+    tolerate: Sequence[Noise] | None = None,
+    assumed: Noise = None,
+    progress_bar: bool = True,
 ) -> Cascade:
     """Choose depth, sizes, squeezing and copies for the least predicted error within ``budget`` particles.
 
-    The cascade opens with coherent states read in two quadratures, and the noise acts on every step. If exact shots
-    will not follow the prediction, the cascade's `notes` say why, and a `ValidityWarning` is issued.
-
     Parameters
     ----------
+    budget : int
+        All particles together.
+    noise : a channel or a list of channels, optional
+        It acts on every step.
     estimator : {"moments", "weighted", "robust"}
     min_ensemble, max_ensemble : int, optional
         Particles in one copy.
     max_squeezing_db : float, optional
-        The most that -10 log10(s2) may be.
+        The most that Var Jy may lie below n/4. For a Gaussian state, that is -10 log10(s2).
     max_steps : int, optional
         The two steps of the opening count. No plan has more than 500.
     max_copies : int, optional
         Copies in one step.
     equal_ensembles : bool
         All ensembles have one size, as in an atomic clock.
+    states : a list of states, or a function (n, s2) -> state, optional
+        What the steps after the opening are made of, in place of Gaussian states. A function's dial s2 is in (0, 1],
+        with 1 for the least squeezing. Where it has no state, it may raise a ``ValueError`` or return None.
+    readout : {"direct", "echo"}
+        With ``"echo"`` and no ``states``, the steps are twisted states of up to 15 000 particles, each with its chi_t.
+    prior : float, optional
+        The standard deviation of the phase about zero. Without it, coherent states open in two quadratures.
+    motion : Drift or RandomWalk, optional
+        How the phase moves.
+    tolerate : list, optional
+        Other noises that may act in place of ``noise``, each a channel or a list; ``[]`` is no noise. The plan has the
+        least worst ratio of its error to that of the best plan for the noise that acts.
+    assumed : a channel or a list of channels, optional
+        The noise that the estimator will be calibrated on. Left out, it is ``noise``.
+    progress_bar : bool
+
+    Returns
+    -------
+    Cascade
+        Its `notes` give the predicted error, and what a wrong contrast would cost. If exact shots will not follow the
+        prediction, they say why, and a `ValidityWarning` is issued.
+
+    Examples
+    --------
+    >>> loss = gn.ParticleLoss(0.01)
+    >>> cascade = gn.plan(10**6, loss)
+    >>> round(gn.predict(cascade, loss).rmse / gn.precision_bound(10**6, loss), 2)
+    1.02
+    >>> gn.plan(8000, states=[gn.TwistedState(1000, 0.005)], prior=0.02).steps[-1].state
+    TwistedState(n=1000, chi_t=0.005)
     """
+    opening_steps = OPENINGS["quadratures" if prior is None else "prior"]
     limits = checked_limits(
-        budget, min_ensemble, max_ensemble, max_squeezing_db, max_steps, max_copies, equal_ensembles
+        budget, min_ensemble, max_ensemble, max_squeezing_db, max_steps, max_copies, equal_ensembles, opening_steps
     )
-    channels, estimator = as_channels(noise), _checks.choice("estimator", estimator, ESTIMATORS)
-    model = Surrogate(channels, ESTIMATORS[estimator], limits)
-    bound = precision_bound(limits.budget, channels)
-    search = Search(model, bound**2)
-    drafts = [search.opening_alone()]
-    for least_copies in _least_copies(model, search.variances):
-        if rivals := [refined(draft, model) for draft in _promising(search.drafts(least_copies), model)]:
-            drafts.append(min(rivals, key=lambda draft: draft.error(model)))
-    drafts.sort(key=lambda draft: draft.error(model))
-    drafts[0] = finished(drafts[0], model)
-    cascades = [draft.cascade(estimator) for draft in _promising(drafts, model)]
-    cascades += [split for cascade in cascades if (split := _single_particles(cascade, limits)) != cascade]
-    cascade, prediction = min(
-        ((cascade, predict(cascade, channels)) for cascade in cascades),
-        key=lambda pair: pair[1].rmse * (1 if pair[1].trusted else _PRICE_OF_TRUST),
-    )
-    if not prediction.trusted:
-        warn(" ".join(prediction.notes))
-    return replace(cascade, notes=(*_summary(prediction, bound, limits), *prediction.notes))
+    conditions, others = Conditions.of(noise, assumed, motion), _checked_tolerate(tolerate)
+    estimator, readout = _checks.choice("estimator", estimator, ESTIMATORS), _checks.choice("readout", readout, READOUTS)
+    opening = Coherent(limits) if prior is None else checked_prior(prior)
+    outlook = Outlook(conditions.assumed, (conditions.noise, *others), motion=conditions.motion)
+    problem = Problem(limits, estimator, outlook, offered(states, readout, limits), opening)
+    # The last plan carries a forecast for every noise, and so takes about as long as the others together.
+    with progress("plan", 2 * len(outlook.truths), progress_bar) as advance:
+        if others:
+            yardsticks = []
+            for truth in outlook.truths:
+                yardsticks.append(_best(replace(problem, outlook=Outlook(truth, (truth,), motion=outlook.motion))).worst)
+                advance(1)
+            problem = replace(problem, outlook=replace(outlook, yardsticks=tuple(yardsticks)))
+        best = _best(problem)
+    for message in dict.fromkeys(best.warnings):
+        warn(message)
+    return replace(best.cascade, notes=(*_summary(best, problem), *best.notes))
 
 
-def _least_copies(model: Surrogate, variances: Array) -> list[Array | float]:
-    """The search sees variances only. These floors on the copies let it see what outliers do."""
-    if not 0 < model.outliers < 1:
-        return [1.0]
-    if not model.estimator.rejects_outliers:
-        return [1.0, 3.0]
-    # A step fails when all its copies are outliers, which must be rare against the variance that it reaches.
-    # It must also be rare against the final variance, since a run that it sends astray is only freed by halves.
-    straying = 300 * variances**0.3 * variances[-1] ** 0.7
-    chances = (np.minimum(share * variances, straying) for share in (0.3, 0.005))
-    return [np.maximum(np.ceil(np.log(chance) / math.log(model.outliers)), 1) for chance in chances]
+@dataclass(frozen=True)
+class _Candidate:
+    """A cascade with its prediction under each noise that may act, and the worst of them over its yardstick."""
+
+    cascade: Cascade
+    predictions: list[Prediction]
+    worst: float
+    warnings: list[str]
+    notes: list[str]
+
+    @classmethod
+    def of(cls, cascade: Cascade, outlook: Outlook) -> "_Candidate":
+        with collected_warnings() as warnings:
+            predictions = [
+                predict(cascade, truth, assumed=None if truth is outlook.believed else outlook.believed, motion=outlook.motion)
+                for truth in outlook.truths
+            ]
+        notes = list(predictions[0].notes)
+        warnings += [] if predictions[0].trusted else [" ".join(notes)]
+        for index, prediction in enumerate(predictions[1:]):
+            if not prediction.trusted and prediction.notes[-1] not in notes:
+                notes.append(f"Under tolerate[{index}]: {prediction.notes[-1]}")
+                warnings.append(notes[-1])
+        worst = max(p.rmse / yardstick for p, yardstick in zip(predictions, outlook.yardsticks, strict=True))
+        return cls(cascade, predictions, worst, warnings, notes)
+
+    @property
+    def is_trusted(self) -> bool:
+        return all(prediction.trusted for prediction in self.predictions)
+
+    @property
+    def price(self) -> float:
+        return self.worst * (1 if self.is_trusted else _PRICE_OF_TRUST)
 
 
-def _promising(drafts: list[Draft], model: Surrogate) -> list[Draft]:
-    distinct = list(
-        {(draft.n.tobytes(), draft.s2.tobytes(), draft.copies.tobytes()): draft for draft in drafts}.values()
-    )
-    errors = [draft.error(model) for draft in distinct]
-    return [draft for draft, error in zip(distinct, errors, strict=True) if error <= _HOPELESS * min(errors)]
+def _best(problem: Problem) -> _Candidate:
+    best: _Candidate | None = None
+    for caution in _CAUTIONS:
+        cascades = [problem.cascade(draft) for draft in best_drafts(replace(problem, caution=caution))]
+        cascades += [variant for cascade in cascades for variant in problem.offer.variants(cascade)]
+        errors = [_worst(cascade, problem.outlook) for cascade in cascades]
+        for error, cascade in sorted(zip(errors, cascades, strict=True), key=lambda pair: pair[0]):
+            if best is None or error < best.price:
+                rival = _Candidate.of(cascade, problem.outlook)
+                best = rival if best is None or rival.price < best.price else best
+        assert best is not None
+        if best.is_trusted or min(errors) > best.price:
+            break
+    assert best is not None
+    return best
 
 
-def _single_particles(cascade: Cascade, limits: Limits) -> Cascade:
-    """The search squeezes, so its smallest step is a pair. Under strong noise, two single particles do better."""
-    pairs = [step for step in cascade.steps if step.n == 2]
-    if limits.min_ensemble > 1 or any(2 * step.copies > limits.max_copies for step in pairs):
-        return cascade
-    return replace(
-        cascade, steps=[Step(CoherentState(1), step.particles) if step.n == 2 else step for step in cascade.steps]
-    )
+def _worst(cascade: Cascade, outlook: Outlook) -> float:
+    with collected_warnings():
+        return max(predicted_rmse(cascade, c) / y for c, y in zip(outlook.conditions, outlook.yardsticks, strict=True))
 
 
-def _summary(prediction: Prediction, bound: float, limits: Limits) -> list[str]:
+def _checked_tolerate(tolerate: object) -> list[tuple[Channel, ...]]:
+    if tolerate is None or isinstance(tolerate, Channel):
+        return [] if tolerate is None else [as_channels(tolerate)]
+    if not isinstance(tolerate, list | tuple):
+        _checks.refuse("tolerate", tolerate, "a list of noises, such as [[], ParticleLoss(0.1)]")
+    noises = []
+    for index, noise in enumerate(tolerate):
+        with located(f"tolerate[{index}]"):
+            noises.append(as_channels(noise))
+    return noises
+
+
+def _summary(best: _Candidate, problem: Problem) -> list[str]:
+    limits, outlook, cascade, rmse = problem.limits, problem.outlook, best.cascade, best.predictions[0].rmse
+    bound = precision_bound(limits.budget, outlook.truths[0], max_ensemble=limits.max_ensemble, prior=cascade.prior)
+    with collected_warnings():
+        cost = contrast_cost(cascade, outlook.truths[0], assumed=outlook.believed, motion=outlook.motion)
     notes = [
-        f"Under the noise that it was planned for, error propagation predicts an rmse of {prediction.rmse:.4g}, "
-        f"{prediction.rmse / bound:.4g} times the precision bound."
+        f"Under the noise that it was planned for, error propagation predicts an rmse of {rmse:.4g}, "
+        f"{rmse / bound:.4g} times the precision bound.",
+        f"An error of {CONTRAST_ERROR:.0%} in the assumed contrast would multiply the rmse by up to {cost:.3g}.",
     ]
-    if prediction.total_particles < _MOSTLY_SPENT * limits.budget:
+    if len(outlook.truths) > 1:
+        errors = ", ".join(f"{prediction.rmse:.4g}" for prediction in best.predictions[1:])
         notes.append(
-            f"The plan spends {prediction.total_particles} of {limits.budget} particles; within the limits, and with "
+            f"Under the tolerated noises it predicts {errors}. At worst, it has {best.worst:.3f} times the rmse of the "
+            "best plan for the noise that acts."
+        )
+    if cascade.total_particles < _MOSTLY_SPENT * limits.budget:
+        notes.append(
+            f"The plan spends {cascade.total_particles} of {limits.budget} particles; within the limits, and with "
             "this estimator, the rest would not help."
         )
     return notes

@@ -6,95 +6,119 @@ import numpy as np
 
 from .._checks import Array
 from .draft import Draft
-from .polish import polished
-from .search import best_squeezing
-from .surrogate import Surrogate
+from .polish import polished, size_range
+from .problem import Problem
+from .search import STEP_CHARGE
 
+# The solver's time grows with the cube of the depth. Deeper drafts stay as the search left them.
+_MOST_ROWS = 50
 # Below this many, each copy more or less is a choice of its own.
 _FEW_COPIES = 6
-# A further step, or another number of copies, must remove this share of the mean square error.
-_WORTHWHILE = 1e-4
-# The other steps keep their copies.
+# In so many of the costliest steps, other numbers of copies get a polish of their own.
 _COSTLY_STEPS = 4
+# Exchanges between two steps are tried among so many, for up to so many rounds, while each gains this share.
+_TRADING_STEPS, _MOST_TRADES, _LEAST_GAIN = 12, 30, 1e-6
+# A whole number that the solver misses by this much is still meant.
+_ROUNDING = 1e-6
 
 
-def refined(draft: Draft, model: Surrogate) -> Draft:
+def refined(draft: Draft, problem: Problem) -> Draft:
     """An affordable draft that is no worse than ``draft``, which must be affordable itself."""
+    if len(draft) > _MOST_ROWS:
+        return draft
     # Among outliers a few copies outvote one another, which no continuous number describes.
-    least = np.minimum(draft.copies, _FEW_COPIES - 1) if model.outliers else np.ones_like(draft.copies)
-    free = (draft.copies >= _FEW_COPIES) | (not model.outliers)
-    smooth = polished(draft, model, free, least)
-    rounded = {tuple(rounding(smooth.copies + 1e-6)) for rounding in (np.floor, np.rint)}
-    options = [_with_copies(smooth, np.array(copies), model) for copies in sorted(rounded)]
-    return _best([*options, _filled(draft, model)], model)
+    has_outliers = any(problem.outliers)
+    least = np.minimum(draft.copies, _FEW_COPIES - 1) if has_outliers else np.ones_like(draft.copies)
+    smooth = polished(draft, problem, (draft.copies >= _FEW_COPIES) | (not has_outliers), least)
+    rounded = {tuple(rounding(smooth.copies + _ROUNDING)) for rounding in (np.floor, np.rint)}
+    options = [_with_copies(smooth, np.array(copies), problem) for copies in sorted(rounded)]
+    return _traded(min([draft, *filter(None, options)], key=problem.error), problem)
 
 
-def finished(draft: Draft, model: Surrogate) -> Draft:
-    """Drop idle steps, try other numbers of copies in the costly ones, and use what the limits left of the budget."""
-    draft = _pruned(draft, model)
-    costly = np.argsort(-draft.costs, kind="stable")[:_COSTLY_STEPS]
-    for row in costly[draft.copies[costly] <= 2 * _FEW_COPIES] if draft.depth else ():
+def finished(draft: Draft, problem: Problem) -> Draft:
+    """Drop idle steps, and try other numbers of copies in the costly ones."""
+    if len(draft) > _MOST_ROWS:
+        return draft
+    draft = _pruned(draft, problem)
+    costly = np.argsort(-problem.costs(draft), kind="stable")[:_COSTLY_STEPS]
+    error = problem.error(draft)
+    for row in costly[draft.copies[costly] <= 2 * _FEW_COPIES]:
         for change in (-1, 1):
-            while 1 <= draft.copies[row] + change <= model.limits.max_copies:
-                copies = draft.copies + change * (np.arange(len(draft.n)) == row)
-                rival = _with_copies(draft, copies, model)
-                if rival is None or rival.error(model) > (1 - _WORTHWHILE) * draft.error(model):
+            while 1 <= draft.copies[row] + change <= problem.limits.max_copies:
+                rival = _with_copies(draft, draft.copies + change * (np.arange(len(draft)) == row), problem)
+                if rival is None or (rival_error := problem.error(rival)) > (1 - STEP_CHARGE) * error:
                     break
-                draft = rival
-    return _extended(draft, model)
+                draft, error = rival, rival_error
+    return _traded(draft, problem)
 
 
-def _pruned(draft: Draft, model: Surrogate) -> Draft:
-    tolerated = (1 + _WORTHWHILE) * draft.error(model)
-    for row in range(draft.depth, 0, -1):
-        shorter = Draft(*(np.delete(values, row) for values in (draft.n, draft.s2, draft.copies)))
-        if shorter.error(model) < tolerated:
-            draft = shorter
-    return _filled(draft, model)
+def _pruned(draft: Draft, problem: Problem) -> Draft:
+    while len(draft) > 1:
+        rows = np.arange(len(draft))
+        shorter = draft[np.transpose([np.delete(rows, row) for row in rows[problem.opening_rows :]])]
+        errors = problem.error(shorter)
+        if errors.min() > (1 + STEP_CHARGE) * problem.error(draft):
+            break
+        draft = shorter[:, errors.argmin()]
+    return draft
 
 
-def _best(options: list[Draft | None], model: Surrogate) -> Draft:
-    return min((option for option in options if option is not None), key=lambda option: option.error(model))
-
-
-def _with_copies(draft: Draft, copies: Array, model: Surrogate) -> Draft | None:
+def _with_copies(draft: Draft, copies: Array, problem: Problem) -> Draft | None:
     """The best whole sizes for these copies, or None if they pass the budget."""
-    limits = model.limits
-    smooth = polished(replace(draft, copies=copies), model, np.zeros(len(copies), dtype=bool), copies)
-    n = np.clip(np.floor(smooth.n + 1e-6), limits.min_ensemble, limits.max_ensemble)
-    n[1:] = np.maximum(n[1:], 2)
-    whole = Draft(n, np.append(1.0, np.clip(smooth.s2[1:], model.least_s2(n[1:]), 1)), copies)
-    return _filled(whole, model) if whole.costs.sum() <= limits.budget else None
+    smooth = polished(replace(draft, copies=copies), problem, np.zeros(len(copies), dtype=bool), copies)
+    whole = _dialled(Draft(np.clip(np.floor(smooth.n + _ROUNDING), *size_range(draft, problem)), smooth.dial, copies), problem)
+    return whole if problem.costs(whole).sum() <= problem.limits.budget else None
 
 
-def _filled(draft: Draft, model: Surrogate) -> Draft:
-    """Spend what rounding left over, on copies or on larger ensembles, from the costliest step down."""
-    limits = model.limits
-    for row in np.argsort(-draft.costs, kind="stable")[: 3 * _COSTLY_STEPS]:
-        spare = limits.budget - draft.costs.sum()
-        copies, n = draft.copies.copy(), draft.n.copy()
-        copies[row] = min(copies[row] + spare // (draft.costs[row] / copies[row]), limits.max_copies)
-        options: list[Draft | None] = [draft]
-        if not limits.equal_ensembles:
-            n[row] = min(n[row] + spare // (draft.costs[row] / n[row]), limits.max_ensemble)
-            options.append(replace(draft, n=n))
-        if spare >= 1:
-            draft = _best([*options, replace(draft, copies=copies)], model)
+def _dialled(draft: Draft, problem: Problem) -> Draft:
+    """With each dial moved into the range of its size."""
+    if not problem.offer.is_continuous:
+        return draft
+    steps = draft[problem.opening_rows :]
+    dials = np.clip(steps.dial, *problem.offer.dial_range(steps.n))
+    return replace(draft, dial=np.concatenate([draft.dial[: problem.opening_rows], dials]))
+
+
+def _traded(draft: Draft, problem: Problem) -> Draft:
+    """Change one step, and let one step take up what that leaves of the budget, for as long as that helps."""
+    error = problem.error(draft)
+    for _ in range(_MOST_TRADES):
+        rows = np.argsort(-problem.costs(draft), kind="stable")[:_TRADING_STEPS]
+        changed = _changed(draft, rows, problem)
+        options = [changed, *(option for row in rows for option in _balanced(changed, row, problem))]
+        rivals = _dialled(Draft(*np.concatenate([option.stacked for option in options], axis=2)), problem)
+        errors = np.where(problem.costs(rivals).sum(axis=0) <= problem.limits.budget, problem.error(rivals), np.inf)
+        if errors.min() > (1 - _LEAST_GAIN) * error:
+            break
+        draft, error = rivals[:, errors.argmin()], errors.min()
     return draft
 
 
-def _extended(draft: Draft, model: Surrogate) -> Draft:
-    """Where the limits cap a step, add more steps at the cap. Their gains are too small for the search's grid."""
-    limits, forecast = model.limits, draft.forecast(model)
-    while draft.depth < limits.max_depth:
-        spare = limits.budget - draft.costs.sum()
-        n = draft.n[-1] if limits.equal_ensembles else min(draft.n[-1], spare)
-        if not max(limits.min_ensemble, 2) <= n <= spare:
-            break
-        s2 = best_squeezing(model, np.array([n]), np.array([forecast.variance]))[0][0, 0]
-        copies = min(spare // n, limits.max_copies)
-        after = model.estimator.forecast(forecast, model.squeezed(np.array(n), s2), copies)
-        if after.mean_square_error > (1 - _WORTHWHILE) * forecast.mean_square_error:
-            break
-        draft, forecast = draft.followed_by(n, s2, copies), after
-    return draft
+def _changed(draft: Draft, rows: Array, problem: Problem) -> Draft:
+    """The draft itself, and variations with another number of copies, or another listed state, in one row."""
+    offer, changes = problem.offer, []
+    for row in rows:
+        n, dial, copies = draft.stacked[:, row]
+        changes += [(row, n, dial, copies + change) for change in (-1, 1)]
+        if not problem.offer_of(row).is_continuous:
+            sizes = np.array([n]) if problem.limits.equal_ensembles else offer.sizes()
+            for size, dials in zip(sizes, offer.dials(sizes), strict=True):
+                changes += [(row, size, other, n * copies // size) for other in np.unique(dials)]
+    changed = draft.repeated(len(changes) + 1)
+    for column, (row, n, dial, copies) in enumerate(changes, start=1):
+        changed.n[row, column], changed.dial[row, column] = n, dial
+        changed.copies[row, column] = min(max(copies, 1), problem.limits.max_copies)
+    return changed
+
+
+def _balanced(changed: Draft, row: int, problem: Problem) -> list[Draft]:
+    """The variations, with the copies or the size of one row set to meet the budget."""
+    costs = problem.costs(changed)
+    room = problem.limits.budget - costs.sum(axis=0) + costs[row]
+    copies, n = changed.copies.copy(), changed.n.copy()
+    copies[row] = np.clip(room // (costs[row] / copies[row]), 1, problem.limits.max_copies)
+    options = [replace(changed, copies=copies)]
+    if (offer := problem.offer_of(row)).is_continuous and not problem.limits.equal_ensembles:
+        n[row] = np.clip(room // (costs[row] / n[row]), offer.smallest, offer.largest)
+        options.append(replace(changed, n=n))
+    return options

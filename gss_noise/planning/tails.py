@@ -1,0 +1,87 @@
+"""Long runs of like steps, each too small to show on the search's grid.
+
+They pay where the limits cap a step, and where only steps average an error: shared noise, or outliers that pass.
+"""
+
+import numpy as np
+
+from .._checks import Array
+from .draft import Draft
+from .offer import geometric
+from .problem import as_forecasts, taken
+from .search import STEP_CHARGE, Search
+
+# Tails start from about this many points of the grid, or from _EQUAL_STARTS for each common size.
+_STARTS, _EQUAL_STARTS = 14, 5
+# In the logarithm: the spacing of the tails' lengths, and of the steps at which a tail chooses its state anew.
+_LENGTH_SPACING, _REVIEW_SPACING = 0.35, 0.25
+# The search itself finds shorter tails.
+_SHORTEST = 4
+# A tail is given up if it could not win by gaining information this many times as fast as of late.
+_OPTIMISM = 1.5
+# Its first steps show no trend yet.
+_SETTLING = 6
+
+
+def best_tail(search: Search, to_beat: float) -> Draft | None:
+    """A path of the search followed by a tail, if one has a smaller error than ``to_beat``."""
+    problem, menu, budget = search.problem, search.menu, search.problem.limits.budget
+    heads, lengths, least = _starts(search)
+    forecasts, spare = as_forecasts(search.forecasts[heads]), budget - search.spent[heads]
+    # A length of zero repeats the cost of the path's last step, since a moving phase may not want the whole budget.
+    repeated = search.rows[heads, 0] * search.rows[heads, 2]
+    reviews = set((geometric(1, problem.max_depth + 1, _REVIEW_SPACING) - 1).tolist())
+    alive, steps = np.arange(len(heads)), np.zeros((3, len(heads)))
+    history: list[tuple[Array, Array]] = []
+    best, information, reviewed = None, np.zeros(len(heads)), 0
+    for done in range(problem.max_depth):
+        left = problem.max_depth - search.depth[heads[alive]] - done
+        goes_on = left > 0
+        if done in reviews and done:
+            now = 1 / problem.judged(forecasts)
+            ahead = np.minimum(left, spare / (steps[0] * steps[2]) + 1)
+            hope = now + _OPTIMISM * ahead * (now - information) / (done - reviewed)
+            goes_on &= (hope * to_beat > 1 + STEP_CHARGE * done) | (done < _SETTLING)
+            information, reviewed = now, done
+        is_due = goes_on & ((done in reviews) | (steps[0] * steps[2] > spare))
+        if is_due.any():
+            due, steps = alive[is_due], steps.copy()
+            share = np.where(lengths[due], spare[is_due] // np.maximum(lengths[due] - done, 1), repeated[due])
+            particles = np.minimum(np.maximum(share, menu.sizes[search.group[heads[due]]]), spare[is_due])
+            met = menu.met(taken(forecasts, is_due), particles)
+            chosen, goes_on[is_due] = menu.best(met, particles, least[due], search.group[heads[due]])
+            steps[:, is_due] = chosen.stacked
+        if not goes_on.any():
+            break
+        if is_due.any() or not goes_on.all():
+            alive, spare, information, steps = (a[..., goes_on] for a in (alive, spare, information, steps))
+            forecasts, signals = taken(forecasts, goes_on), problem.signals(problem.offer, steps[0], steps[1])
+        forecasts, spare = problem.advanced(forecasts, signals, steps[0], steps[2]), spare - steps[0] * steps[2]
+        history.append((alive, steps))
+        errors = problem.judged(forecasts) * (1 + STEP_CHARGE * (search.depth[heads[alive]] + done + 1))
+        if errors.min() < to_beat:
+            to_beat, best = errors.min(), (alive[errors.argmin()], done + 1)
+    if best is None:
+        return None
+    rows = [steps[:, np.searchsorted(alive, best[0])] for alive, steps in history[: best[1]]]
+    return search.draft(heads[best[0]]) + Draft(*np.transpose(rows))
+
+
+def _starts(search: Search) -> tuple[Array, Array, Array]:
+    """For each tail: the path that it follows, the steps that share the rest of the budget, and its least copies."""
+    problem, menu = search.problem, search.menu
+    stride = max(search.points // (_EQUAL_STARTS if menu.is_fixed else _STARTS), 1)
+    heads = np.concatenate([search.heads(point) for point in range(0, search.points, stride)])
+    if menu.is_fixed:
+        # A common size cannot start at a point that its opening does not reach, so its first paths are added.
+        every = np.concatenate([search.heads(point) for point in range(search.points)])
+        heads = np.union1d(heads, every[np.unique(search.group[every], return_index=True)[1]])
+    lengths = np.append(geometric(_SHORTEST, max(problem.max_depth, _SHORTEST), _LENGTH_SPACING), 0)
+    head, length, least = (a.ravel() for a in np.meshgrid(heads, lengths, menu.floors[::2]))
+    length = np.minimum(length, problem.max_depth - search.depth[head])
+    # Lengths that leave a step more than the limits let it take all come to the same tail.
+    largest = menu.sizes[search.group[head]] if menu.is_fixed else problem.offer.largest
+    fewest = (problem.limits.budget - search.spent[head]) // (largest * float(problem.limits.max_copies))
+    length = np.where(length > 0, np.maximum(length, np.minimum(fewest, problem.max_depth)), 0)
+    head, length, least = np.unique([head, length, least], axis=1)
+    return head.astype(int), length, least
