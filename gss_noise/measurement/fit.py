@@ -19,7 +19,7 @@ from .reader import load_shots
 from .record import MissingNumberError, ShotRecord
 from .remedies import option
 from .result import StateFit
-from .sheet import DataFrame
+from .table_file import DataFrame
 from .tomography import fit_tomography
 from .verdicts import remarks, unphysical
 

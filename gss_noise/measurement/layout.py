@@ -4,6 +4,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 from ..errors import InputError
@@ -48,59 +49,59 @@ def find_layout(text: str, wanted: Sequence[str]) -> Layout:
     layout = _laid_out(lines, separator, sample, wanted)
     if separator == "," and layout.names is None:
         # One named column with decimal commas looks like two columns with no names.
-        single = _laid_out(lines, ";", sample, wanted, must_exist=False)
-        if single.width == 1 and single.names and Name.read(single.names[0]).role:
-            return single
+        with suppress(InputError):
+            single = _laid_out(lines, ";", sample, wanted)
+            if single.width == 1 and single.names and Name.read(single.names[0]).role:
+                return single
     return layout
 
 
-def _laid_out(lines: Row, separator: str, sample: Row, wanted: Sequence[str], must_exist: bool = True) -> Layout:
+def _laid_out(lines: Row, separator: str, sample: Row, wanted: Sequence[str]) -> Layout:
     typical = [row for line in sample if any(map(looks_numeric, row := _cells(line, separator)))]
     if not typical:
-        if not must_exist:
-            return Layout(separator, 0, None, 0, 0, [])
-        raise InputError(f"holds no rows of numbers{f' in its first {MOST_LINES_ABOVE} lines' * (len(lines) > 999)}")
+        raise _no_numbers(lines)
     width = Counter(map(len, typical)).most_common(1)[0][0]
-    most_words = max(_count_words(row) for row in typical if len(row) == width)
     usual_words = Counter(map(_count_words, typical)).most_common(1)[0][0]
     is_comment = [bool(re.match(COMMENT, line)) for line in lines]
     rows = [
-        _comment_cells(line, separator, width) if is_comment[place] else _cells(line, separator)
+        comment_cells(line, separator, width) if is_comment[place] else _cells(line, separator)
         for place, line in enumerate(lines[:MOST_LINES_ABOVE])
     ]
 
-    def is_data(place: int) -> bool:
+    def has_numbers(place: int) -> bool:
         return not is_comment[place] and any(map(looks_numeric, rows[place]))
 
+    def is_typical(place: int) -> bool:
+        return has_numbers(place) and len(rows[place]) >= width and _count_words(rows[place]) <= usual_words
+
     # The header is the row that names the most known columns; of several, the last before the data begin.
-    header, best, full_rows = None, 0, 0
+    header, best, typical_rows = None, 0, 0
     for place, row in enumerate(rows):
-        if any(map(looks_numeric, row)):
-            full_rows += is_data(place) and len(row) == width and _count_words(row) <= usual_words
-            if full_rows > _SAMPLE_LINES or (full_rows and best):
-                break
-            continue
+        typical_rows += is_typical(place)
+        if typical_rows > (0 if best else _SAMPLE_LINES):
+            break
         fits = len(row) == width or not (is_comment[place] or separator == SPACES)
-        if fits and (known := _count_known(row, wanted)) >= max(best, min(2, width)):
-            header, best, full_rows = place, known, 0
-    if header is not None:
-        start = next((place for place in range(header + 1, len(rows)) if is_data(place)), len(rows))
-        while start < len(rows) - 1 and _count_words(rows[start]) > most_words and len(rows[start]) != width:
-            start += 1
-    else:
-        fitting = (place for place, row in enumerate(rows) if len(row) >= width and _count_words(row) <= usual_words)
-        start = next(filter(is_data, fitting), len(rows))
+        if fits and not has_numbers(place) and (known := count_known(row, wanted)) >= max(best, min(2, width)):
+            header, best, typical_rows = place, known, 0
+    if header is None:
+        start = next(filter(is_typical, range(len(rows))), None)
         header = _plain_header(rows[:start], is_comment, width)
-    if start == len(rows):
-        raise InputError(f"holds no rows of numbers below a header in its first {MOST_LINES_ABOVE} lines")
+    else:
+        start = next(filter(has_numbers, range(header + 1, len(rows))), None)
+    if start is None:
+        raise _no_numbers(lines)
+    first_rows = [rows[place] for place in range(start, len(rows))[:_SAMPLE_LINES] if has_numbers(place)]
     names = None if header is None else _with_units(rows[header], rows[header + 1 : start])
-    offset = sum(map(len, lines[:start])) + start
-    first_rows = [rows[place] for place in range(start, min(start + _SAMPLE_LINES, len(rows))) if is_data(place)]
     if names is not None:
         # Empty cells may trail a row. More filled ones than names is a fault, which the reader locates.
         width = max([len(names), *(len(row) for row in first_rows if not any(row[len(names) :]))])
         names += [""] * (width - len(names))
-    return Layout(separator, width, names, start, offset, first_rows + typical)
+    return Layout(separator, width, names, start, sum(map(len, lines[:start])) + start, first_rows + typical)
+
+
+def _no_numbers(lines: Row) -> InputError:
+    limit = f"; they must begin within {MOST_LINES_ABOVE} lines" * (len(lines) >= MOST_LINES_ABOVE)
+    return InputError(f"holds no rows of numbers{limit}")
 
 
 def _plain_header(above: list[Row], is_comment: list[bool], width: int) -> int | None:
@@ -139,26 +140,26 @@ def _cells(line: str, separator: str) -> Row:
     return row
 
 
-def _comment_cells(line: str, separator: str, width: int) -> Row:
+def comment_cells(line: str, separator: str, width: int) -> Row:
     """NumPy writes its header as a comment, with whatever separator the user typed."""
     text = re.sub(rf"^{COMMENT}[#%]*\s*(?:(?i:columns):)?", "", line)
     splits = [_cells(text, mark) for mark in (separator, ",", SPACES)]
-    return next((row for row in splits[1:] if len(splits[0]) != len(row) == width == _count_known(row, ())), splits[0])
+    return next((row for row in splits[1:] if len(splits[0]) != len(row) == width == count_known(row, ())), splits[0])
 
 
 def _count_words(row: Row) -> int:
     return sum(not (looks_numeric(cell) or is_gap(cell)) for cell in row)
 
 
-def _count_known(row: Row, wanted: Sequence[str]) -> int:
+def count_known(row: Row, wanted: Sequence[str]) -> int:
     return sum(bool(name.role) or any(map(name.answers_to, wanted)) for name in map(Name.read, row))
 
 
-def _merit(separator: str, sample: Row, wordy: Row, wanted: Sequence[str]) -> tuple[bool, float, bool]:
-    """Whether a separator gives a known header, the share of cells that it makes numbers, and if it splits at all."""
+def _merit(separator: str, sample: Row, wordy: Row, wanted: Sequence[str]) -> tuple[bool, float, bool, bool]:
+    """Whether a separator gives a known header, what share of cells it makes numbers, and if it splits, and evenly."""
     rows = [_cells(line, separator) for line in sample]
     cells = [cell for row in rows for cell in row if not is_gap(cell)]
     share, widths = sum(map(looks_numeric, cells)) / max(len(cells), 1), {len(row) for row in rows} - {1}
     headings = (_cells(line, separator) for line in wordy if share and not re.match(COMMENT, line))
-    has_header = any(len(row) in widths and _count_known(row, wanted) > 1 for row in headings)
-    return has_header, share, sum(len(row) > 1 for row in rows) > len(rows) / 2
+    has_header = any(len(row) in widths and count_known(row, wanted) > 1 for row in headings)
+    return has_header, share, sum(len(row) > 1 for row in rows) > len(rows) / 2, len(widths) == 1

@@ -2,9 +2,12 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+from ..errors import InputError
 from .record import unit_of
+from .remedies import option
 
 SETTINGS = ("angle", "phase")
 OUTCOMES = ("n_up", "mu", "fraction", "normalized")
@@ -69,3 +72,13 @@ def squeezed(text: str) -> str:
 def is_unit(cell: str) -> bool:
     word = folded(cell).strip("()[]{} ")
     return bool(unit_of(word)) or word in (*PERCENT, *PLAIN_UNITS[2:], "counts")
+
+
+def require_same_header(row: Sequence[str], header: Sequence[Name]) -> None:
+    """Files that were joined repeat their header. If it changes, the rows below mean something else."""
+    pairs = [(own, first) for own, first in zip(map(Name.read, row), header, strict=False) if own.role]
+    is_changed = any(own.role != first.role or own.unit not in ("", first.unit) for own, first in pairs)
+    if len(pairs) >= max(2, sum(bool(name.role) for name in header) - 1) and is_changed:
+        raise InputError(
+            f"a second table with another header begins; give each a file, and pass a fringe as {option('fringe')}"
+        )

@@ -11,7 +11,8 @@ from .._types import ArrayLike
 from ..errors import InputError, located
 from .record import ShotRecord, checked_unit
 from .remedies import option
-from .sheet import DataFrame, Sheet
+from .sheet import Sheet
+from .table_file import DataFrame
 from .tidy import Column, read_tidy
 from .wide import read_wide
 
