@@ -13,7 +13,7 @@ from .base import Channel, before_detection
 Answer = TypeVar("Answer")
 
 # The detour through a density matrix must stay quick, so it gets less room than `density_matrix` has by default.
-_DETOUR_MEMORY = 5e8
+DETOUR_MEMORY = 5e8
 
 
 def with_source(state: State, channels: Sequence[Channel], question: Callable[[ShotSource], Answer]) -> Answer:
@@ -26,7 +26,7 @@ def with_source(state: State, channels: Sequence[Channel], question: Callable[[S
         if not on_state:
             raise
         try:
-            rho = density_matrix(state, on_state, memory_limit=_DETOUR_MEMORY)
+            rho = density_matrix(state, on_state, memory_limit=DETOUR_MEMORY)
         except UnsupportedError as second:
             if isinstance(refusal, TooLargeError) or str(second) == str(refusal):
                 raise refusal from None

@@ -1,8 +1,6 @@
 """The exact distribution of one shot, and what the arcsine estimator makes of it."""
 
 import math
-from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,22 +8,17 @@ import numpy as np
 from .. import _checks
 from .._checks import Array
 from .._report import Report, Table
-from ..channels.apply import density_matrix, moments, unfold
-from ..channels.base import Channel, Noise, as_channels, before_detection
-from ..channels.sources import Answer, with_source
-from ..errors import UnsupportedError
+from ..channels.apply import moments
+from ..channels.base import Noise, as_channels
 from ..shots.blurred import Blurred
 from ..shots.source import Directions, Outcomes, ShotSource, merged
-from ..states.base import State
 from ..states.convert import StateLike, as_state
 from .arcsine import Fringe, wrapped
 from .propagation import phase_variance
+from .summing import parts_at, summed
 
 # Below this, a probability is rounding error of the sums.
 _NEGLIGIBLE = 2e-16
-# Within these particles and bytes, a density matrix takes a few seconds at most.
-_QUICK_MATRIX = 500
-_QUICK_MEMORY = 1e8
 
 
 def outcome_distribution(state: StateLike, noise: Noise = None, theta: float = 0.0) -> tuple[Array, Array]:
@@ -51,26 +44,9 @@ def outcome_distribution(state: StateLike, noise: Noise = None, theta: float = 0
     [-1.  0.  1.] [0.25 0.5  0.25]
     """
     state, channels, theta = as_state(state), as_channels(noise), _checks.real("theta", theta)
-    outcomes = with_distributions(state, channels, lambda source: merged(parts_at(source, theta)))
+    outcomes = summed(state, channels, theta, lambda source: merged(parts_at(source, theta)))
     kept = outcomes.p > _NEGLIGIBLE
     return outcomes.mu[kept] + 0.0, outcomes.p[kept]
-
-
-def parts_at(source: ShotSource, theta: float) -> list[Outcomes]:
-    return source.distribution(Directions(np.array([theta])), np.ones(1))
-
-
-def with_distributions(state: State, channels: Sequence[Channel], question: Callable[[ShotSource], Answer]) -> Answer:
-    """`with_source` for a question that sums over the outcomes.
-
-    Each random rotation multiplies the directions in such a sum, while a density matrix takes them one after the other.
-    """
-    core, acting = unfold(state, channels)
-    if sum(channel.rotation_axis is not None for channel in acting) > 1 and state.n <= _QUICK_MATRIX:
-        on_state = before_detection(acting)
-        with suppress(UnsupportedError):
-            state, channels = density_matrix(core, on_state, memory_limit=_QUICK_MEMORY), acting[len(on_state) :]
-    return with_source(state, channels, question)
 
 
 @dataclass(frozen=True, repr=False)
@@ -133,7 +109,7 @@ def estimator_statistics(state: StateLike, noise: Noise = None, theta: float = 0
             return merged(source.quadrature(Directions(np.array([theta])), np.ones(1), kinks))
         return merged(parts_at(source, theta))
 
-    outcomes = with_distributions(state, as_channels(noise), summable)
+    outcomes = summed(state, as_channels(noise), theta, summable)
     errors = wrapped(fringe.phase(outcomes.mu) - theta)
     bias = float(outcomes.p @ errors)
     variance = float(outcomes.p @ (errors - bias) ** 2)

@@ -16,8 +16,8 @@ from ..states.convert import StateLike, as_state
 from ..states.density import DensityMatrix
 from ..states.pure import PureState
 from ..states.window import require_levels
-from .distribution import parts_at, with_distributions
 from .quantum_fisher import of_matrix, of_noisy_window
+from .summing import parts_at, summed
 
 # Central differences on seven points, for the first and the second derivative.
 _SLOPE = np.array([-1, 9, -45, 0, 45, -9, 1]) / 60
@@ -54,7 +54,9 @@ def fisher_information(state: StateLike, noise: Noise = None, theta: float = 0.0
     core, acting = unfold(state, channels)
     turned = moments(core, [channel for channel in acting if channel.rotation_axis])
     step = _STEP / math.sqrt(max(moments(state).cov[2, 2], turned.cov[2, 2], 1))
-    p, slope, curvature, unseen = with_distributions(state, channels, lambda source: _differences(source, theta, step))
+    p, slope, curvature, unseen = summed(
+        state, channels, theta, lambda source: _differences(source, theta, step), len(_SLOPE)
+    )
     is_zero = p < _ZERO
     terms = slope[~is_zero] ** 2 / p[~is_zero]
     information = float(terms.sum() + 2 * max(curvature[is_zero].sum() + unseen, 0)) / step**2

@@ -104,7 +104,7 @@ def level_range(two_j: int, centre: float, below: float, above: float) -> tuple[
 def require_levels(count: float) -> None:
     if count > MAX_LEVELS:
         raise TooLargeError(
-            f"the outcomes would spread over {count:.3g} values, above the limit of {MAX_LEVELS:.0e}; "
+            f"the outcomes would spread over {count:.9g} values, above the limit of {MAX_LEVELS:.0e}; "
             "`moments`, `phase_variance` and `simulate` work at any size"
         )
 

@@ -6,7 +6,7 @@ from brute_force import as_dict, gaussian_ket, largest_gap, random_density, read
 
 import gss_noise as gn
 from gss_noise.channels.sources import shot_source
-from gss_noise.readout.distribution import parts_at
+from gss_noise.readout.summing import parts_at
 from gss_noise.shots.source import merged
 from gss_noise.shots.turning import turned
 

@@ -8,6 +8,8 @@ from hypothesis import strategies as st
 from qutip import piqs
 
 import gss_noise as gn
+from gss_noise.readout import noisy_window
+from gss_noise.readout.quantum_fisher import _of_window
 
 GAMMA, E, P = gn.CollectiveDephasing, gn.Depolarization, gn.ParticleLoss
 Z_JITTER = GAMMA(sigma=1e-3, axis="z")
@@ -61,6 +63,21 @@ def test_large_ensembles_near_the_limit_of_an_oscillator():
     for state, noise in [(gn.GaussianState(10**6, 0.01), P(0.1)), (gn.GaussianState(10**5, 0.1), Z_JITTER)]:
         # Gaussian noise keeps the state Gaussian, and then the mean outcome holds all the information.
         assert gn.quantum_fisher_information(state, noise) * gn.phase_variance(state, noise) == pytest.approx(1, 1e-5)
+
+
+@pytest.mark.parametrize("state", [gn.GaussianState(20_000, 0.1), gn.TwistedState(20_000, 2e-4)], ids=str)
+def test_a_sparse_sum_over_the_lost_particles_is_the_whole_sum(state, monkeypatch):
+    window = noisy_window.principal(state.window())
+    assert noisy_window._stride(window, 11) > 3
+    sparse = noisy_window.survivors(window, 500, 1)
+    monkeypatch.setattr(noisy_window, "_SMOOTH_SPREAD", np.inf)
+    whole = noisy_window.survivors(window, 500, 1)
+    assert _of_window(sparse, 0) == pytest.approx(_of_window(whole, 0), rel=1e-9)
+
+
+def test_too_many_directions_are_refused_at_once():
+    with pytest.raises(gn.TooLargeError, match="directions"):
+        gn.fisher_information(gn.GaussianState(2000, 0.5), [gn.LocalDephasing(0.1), *[GAMMA(100, axis="x")] * 2])
 
 
 def test_too_wide_a_state_is_refused_at_once():
