@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
-from measure import Figure
+from measure import Figure, seconds_and_megabytes
 
 import gss_noise as gn
 from gss_noise.channels.sources import shot_source
@@ -15,6 +15,7 @@ def figures() -> Iterator[Figure]:
     yield from _standard_cascade()
     yield from _asymptotic_sampler()
     yield from _plans()
+    yield from _most_trials()
 
 
 def _standard_cascade() -> Iterator[Figure]:
@@ -76,3 +77,10 @@ def _plans() -> Iterator[Figure]:
         run, ghz = gn.simulate(cascade, noise, 10**6, seed=1), gn.ghz_cascade(budget, noise)
         detail = f"exact {run.rmse / unit:.4g} +- {run.rmse_error / unit:.1g}; GHZ {ghz.rmse / unit:.3g}"
         yield Figure(f"plan, {estimator}: {name}", gn.predict(cascade, noise).rmse / unit, limit, detail=detail)
+
+
+def _most_trials() -> Iterator[Figure]:
+    elapsed, memory = seconds_and_megabytes(
+        "gn.simulate(gn.standard_cascade(100, 1), trials=10**8, seed=1, statistics='gaussian').rmse_error"
+    )
+    yield Figure("1e8 trials with their error bar: MB", memory, 4000, detail=f"{elapsed:.0f} s")

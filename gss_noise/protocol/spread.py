@@ -29,8 +29,8 @@ _SCORE_SPACING, _OPENING_SCORE_SPACING = 0.5, 0.7
 _HALF_ANGLE_PHASES, _QUADRATURE_PHASES = 64, 13
 # Up to this size the paper's step 0 is summed over its binomial outcomes. Above it, no stray is likely enough to count.
 _LARGEST_BINOMIAL = 256
-# Bins are even in the logarithm of the distance from 0 and from pi, down to this share of the rmse and to 0.005 rad.
-_SMALLEST_BIN, _NEAREST_PI = 0.1, 6.0
+# Bins are even in the logarithm of the distance from 0 and from pi, down to this share of the rmse and this angle.
+_SMALLEST_BIN, _NEAREST_PI = 0.1, 0.005
 # A run this far off is beyond the arcsine's reach.
 _ASTRAY = math.pi / 2
 
@@ -140,7 +140,7 @@ class Carrier:
     def _gathered(self, errors: Array, chances: Array, size: float) -> Spread:
         errors, chances = wrapped(errors.ravel()), chances.ravel()
         smallest = max(_SMALLEST_BIN * min(size, 1.0), 1e-100)
-        place = np.minimum(np.log(np.tan(np.maximum(np.abs(errors), smallest) / 2)), _NEAREST_PI)
+        place = np.log(np.tan(np.clip(np.abs(errors), smallest, math.pi - _NEAREST_PI) / 2))
         # Bins are finest around pi/2, where the chance to stray changes fastest.
         bins = np.rint(2 * place + 4 * np.arcsinh(place)).astype(np.intp)
         bins = 2 * (bins - bins.min()) + (errors > 0)
