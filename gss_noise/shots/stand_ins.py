@@ -31,7 +31,7 @@ class StandIns:
         self._impurity = max(1.0, 2 * across * along / (abs(moments.mean[0]) + 1))
         longest = max(1.0, min(self._allowed(np.zeros(1))[0] / 1.02, _LONGEST_STRIDE * math.sqrt(mean)))
         # Halving 2^k or 3 2^k only ever gives a divisor, so finer grids reuse the tables of coarser ones.
-        self._longest = max(factor * 2 ** math.floor(math.log2(longest / factor)) for factor in (1, 3))
+        self._longest = max(odd << (int(longest / odd).bit_length() - 1) for odd in (1, 3) if odd <= longest)
         self._origin = mean - round(2 * self._longest * _PLACE_OF_MEAN)
 
     def _allowed(self, sin: Array) -> Array:

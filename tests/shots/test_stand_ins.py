@@ -35,7 +35,7 @@ def test_two_stand_ins_interpolate_the_number_between_them(state, theta):
     assert 2 / 3 * error < STAND_IN_ERROR
 
 
-@pytest.mark.parametrize("mean", [400, 10**4, 10**9])
+@pytest.mark.parametrize("mean", [1, 150, 400, 10**4, 10**9])
 def test_stand_ins_have_the_parity_and_on_average_the_size_of_the_number(mean):
     rng = np.random.default_rng(1)
     stand_ins, n = StandIns(mean, gn.GaussianState(mean, 0.05).moments()), rng.poisson(mean, 50_000)
