@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,13 +16,13 @@ import scipy
 from .._checks import Array
 from .._types import Qobj
 from ..errors import InputError, TooLargeError
-from .linear_problem import Problem
+from .linear_problem import LinearEquation
 from .spaces import Space
 
 # The density matrix of 1099 particles, as in `compare_with_solver`.
 MOST_ENTRIES = 1100**2
-# Entries of the Liouvillian: building it takes about 60 bytes for each.
-_MOST_COUPLINGS = 4e7
+# Entries of the Liouvillian: building it takes about 120 bytes for each.
+_MOST_COUPLINGS = 2e7
 # qutip.piqs gives its Liouvillians in single precision.
 _LEAK = 1e-6
 
@@ -34,7 +33,7 @@ def entry_count(n: float, basis: str) -> float:
     return (n + 1) * counts[basis]
 
 
-class BlockEquation:
+class BlockEquation(LinearEquation):
     """d rho/dt = L rho for a time of 1, for rho as `Space.packed` lays it out."""
 
     def __init__(self, space: Space, jumps: Sequence[Qobj], hamiltonian: Qobj | None) -> None:
@@ -49,7 +48,7 @@ class BlockEquation:
             end += len(states) ** 2
         self._rows = np.concatenate([np.repeat(states, len(states)) for states in self._blocks.values()])
         self._columns = np.concatenate([np.tile(states, len(states)) for states in self._blocks.values()])
-        self.liouvillian = self._built(jumps, hamiltonian)
+        super().__init__(self._built(jumps, hamiltonian))
 
     def dual(self, observable: Any) -> Array:
         """The vector whose product with a packed state is the mean of a sparse operator that keeps to the blocks."""
@@ -57,15 +56,6 @@ class BlockEquation:
         kept = (self._block[parts.row] >= 0) & (self._block[parts.col] >= 0)
         entries[self._start[parts.col[kept]] + self._place[parts.row[kept]]] = parts.data[kept]
         return entries
-
-    def problem(self, entries: Array, is_dual: bool = False) -> Problem:
-        """The evolution of a packed state or, backward, of a dual, on the entries that it can reach."""
-        live = np.flatnonzero(np.isin(self._components, self._components[entries != 0]))
-        return Problem(self.liouvillian, live, entries[live], is_dual)
-
-    @cached_property
-    def _components(self) -> Array:
-        return scipy.sparse.csgraph.connected_components(abs(self.liouvillian), directed=False)[1]
 
     def _built(self, jumps: Sequence[Qobj], hamiltonian: Qobj | None) -> Any:
         identity = scipy.sparse.eye_array(len(self._block), format="csc")

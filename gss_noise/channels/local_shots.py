@@ -24,6 +24,9 @@ class Misread(WrappedSource):
         clean, up_chance, down_chance = self._readout(directions)
         return flipped(self.inner.draw(clean, rng), up_chance, down_chance, rng)
 
+    def particle_numbers(self, size: int, rng: np.random.Generator) -> Array | int:
+        return self.inner.particle_numbers(size, rng)
+
     def distribution(self, directions: Directions, weights: Array) -> list[Outcomes]:
         clean, *chances = self._readout(directions)
         pairs, labels = np.unique(np.broadcast_arrays(*chances, weights)[:2], axis=1, return_inverse=True)
