@@ -16,7 +16,10 @@ from ..measurement.fit import fit_state
 from ..measurement.reader import load_shots
 from ..measurement.record import MissingNumberError, ShotRecord
 from ..measurement.result import StateFit
+from ..planning.planner import plan
 from ..plot.fit import PICTURE_FORMATS, save_state_fit
+from ..protocol.cascade import Cascade
+from ..protocol.prediction import predict
 from ..study.fit_files import example_shots, save_fit
 from .flags import number
 
@@ -55,6 +58,7 @@ def add_flags(own: argparse.ArgumentParser) -> None:
     model.add_argument("--contrast-error", type=number, default=0.0, metavar="ERROR", help="its standard error")
     model.add_argument("--fringe", metavar="FILE", help="a Ramsey fringe in a file of its own")
     model.add_argument("--keep-outliers", action="store_true", help="count far shots in the variances")
+    model.add_argument("--budget", type=number, help="go on to a plan for so many particles, in ensembles of up to n")
     files = own.add_argument_group("the results")
     files.add_argument("--out", metavar="FILE", help="the saved fit; by default NAME.fit.json in the current folder")
     files.add_argument("--figure", metavar="FILE", help="the picture (png, pdf or svg); by default beside the fit")
@@ -68,6 +72,7 @@ def fit(arguments: argparse.Namespace) -> bool:
     if arguments.file == "example" and not source.exists():
         source = example_shots()
     saved, picture = _targets(arguments, source)
+    budget = None if arguments.budget is None else _checks.whole("--budget", arguments.budget)
     options = {name: getattr(arguments, name) for name in _READING}
     options |= {name: _settings(name, options[name]) for name in ("angles", "phases")}
     record = load_shots(source, **options)
@@ -84,19 +89,31 @@ def fit(arguments: argparse.Namespace) -> bool:
             reference=reference,
             reject_outliers=not arguments.keep_outliers,
         )
-    if arguments.json:
-        raw = {f"raw_{name}": getattr(fitted.raw, name) for name in _DERIVED}
-        print(
-            json.dumps(
-                json.loads(fitted.to_json()) | {name: getattr(fitted, name) for name in _DERIVED} | raw, indent=2
-            )
-        )
-        for problem in problems:
-            warn(problem)
-    else:
+    if not arguments.json:
         print(fitted)
     _save(arguments, fitted, saved, picture)
+    cascade = None if budget is None else _plan(fitted, budget)
+    if arguments.json:
+        print(json.dumps(_document(fitted, cascade), indent=2))
+        for problem in problems:
+            warn(problem)
+    elif cascade is not None:
+        print(predict(cascade, fitted.noise))
     return True
+
+
+def _plan(fitted: StateFit, budget: int) -> Cascade:
+    estimator = "robust" if fitted.outlier_share else "weighted"
+    return plan(budget, fitted.noise, estimator, states=[fitted.state], max_ensemble=fitted.n, tolerate=fitted.tolerate)
+
+
+def _document(fitted: StateFit, cascade: Cascade | None) -> dict[str, Any]:
+    document = json.loads(fitted.to_json())
+    for name in _DERIVED:
+        document |= {name: getattr(fitted, name), f"raw_{name}": getattr(fitted.raw, name)}
+    if cascade is not None:
+        document["plan"] = predict(cascade, fitted.noise).to_dict() | {"cascade": json.loads(cascade.to_json())}
+    return document
 
 
 def _targets(arguments: argparse.Namespace, source: Path) -> tuple[Path | None, Path | None]:

@@ -13,7 +13,7 @@ _LEAST_SHOTS = 10
 _CUT = 2.5
 # A long group is looked at in this many blocks, which keeps slow changes and saves time.
 _MOST_BLOCKS = 2000
-_TESTS = 9
+_TESTS = 10
 
 
 def drifts(parts: list[Array], counts: Array | None) -> list[str]:
@@ -23,6 +23,15 @@ def drifts(parts: list[Array], counts: Array | None) -> list[str]:
     if counts is not None and len(counts) >= _LEAST_SHOTS:
         series["the number of particles"] = [_scores(counts)]
     return [f"{name} {change}" for name, groups in series.items() if (change := _change(groups))]
+
+
+def jumps_between_angles(angles: Array, means: Array, errors: Array) -> list[str]:
+    """A phrase if the means differ by more than an offset and a tilt of the mean spin explain."""
+    design = np.column_stack([np.ones(len(angles)), np.cos(angles), np.sin(angles)]) / errors[:, None]
+    misses = means / errors - design @ np.linalg.lstsq(design, means / errors)[0]
+    if len(angles) > 3 and scipy.special.chdtrc(len(angles) - 3, misses @ misses) < FALSE_ALARM / _TESTS:
+        return [f"the mean outcome jumps between angles (up to {np.abs(misses).max():.0f} standard errors)"]
+    return []
 
 
 def _scores(values: Array) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._checks import Array
 from ..errors import InputError
-from .drift import drifts
+from .drift import drifts, jumps_between_angles
 from .ellipse import Ellipse, fit_ellipse
 from .estimate import FALSE_ALARM, SIGNIFICANT, Estimate
 from .groups import LEAST_SHOTS, Groups, Spreads
@@ -56,7 +56,12 @@ def fit_tomography(
     if ellipse.least.value - detector.value < -SIGNIFICANT * math.hypot(ellipse.blur, detector.error):
         _refuse_detector(spreads, ellipse, detector)
     problems = _problems(groups, spreads, sifted, ellipse)
-    if changes := drifts(sifted.parts, counts):
+    # The larger of the measured and the fitted variance, since a small sample's own can be far too low.
+    fitted = groups.design @ ellipse.law + spreads.offsets
+    jumps = jumps_between_angles(
+        groups.settings, spreads.means, np.sqrt(np.maximum(spreads.variances, fitted) / spreads.sizes)
+    )
+    if changes := drifts(sifted.parts, counts) + jumps:
         problems["drift"] = (
             f"the shots drift over the run: {', and '.join(changes)}. The figures are averages that include the drift, "
             "and their errors do not allow for it; fit parts of the run apart"

@@ -71,3 +71,9 @@ def test_the_picture_shows_the_fitted_minimum_and_the_fringe():
     assert lowest == pytest.approx([np.degrees(fit.angle), -fit.squeezing_db], abs=0.3)
     assert np.ptp(fringe.lines[0].get_ydata()) / 2 == pytest.approx(fit.contrast, abs=1e-3)
     plt.close("all")
+
+
+def test_a_budget_goes_on_to_a_plan_of_the_fitted_state(capsys):
+    assert main(["fit", "example", "--budget", "4000", "--json", "--no-save"]) == 0
+    cascade = gn.Cascade.from_json(json.dumps(json.loads(capsys.readouterr().out)["plan"]["cascade"]))
+    assert cascade.steps[-1].state == gn.fit_state(gn.example_shots()).state and cascade.total_particles <= 4000

@@ -151,6 +151,7 @@ NEAR_THE_LONG_AXIS, NEAR_THE_SHORT_AXIS = np.radians([60, 80, 100, 120]), np.rad
         (shots() + 10 * RAMP * (-1) ** np.arange(8), {}, "drift", "drifts at some settings"),
         (shots() + 20 * np.cos(30 * RAMP), {}, "drift", "wanders"),
         (shots() * (1 - 0.3 * RAMP), {}, "drift", "the noise of the outcomes falls"),
+        (shots() + 10 * (np.arange(8) == 3), {}, "drift", "jumps between angles"),
         (shots(6), {}, "shots", "errors are rough"),
         (shots(), {"fringe": gn.ShotRecord(phase=fringe()[0], mu=fringe(1.2)[1], n=N)}, "contrast", "above 1"),
         (shots(), {"fringe": gn.ShotRecord(phase=fringe()[0], mu=fringe(0)[1], n=N)}, "contrast", "does not fix"),
