@@ -12,7 +12,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from .._checks import Array, Axis
+from .._checks import AXES, Array, Axis
 from ..states.operators import descending_levels, from_jy_basis, to_jy_basis
 from ..states.window import Window
 from .angles import AngleDistribution
@@ -47,14 +47,18 @@ class SignedSource(ShotSource):
     def bandwidth(self, axis: Axis) -> float:
         return self.two_j
 
-    def dephased_about_y(self, angles: AngleDistribution, general: ShotSource) -> ShotSource:
+    def dephased(self, axis: Axis, angles: AngleDistribution, general: ShotSource) -> ShotSource:
+        if axis != AXES["y"]:
+            return general
         matrix = self._factors * self._signs @ self._factors.conj().T * angles.coherence(self.two_j + 1)
         return self.of(self.n, *Window.signed_parts(self.two_j, 0, matrix))
 
     def distribution(self, directions: Directions, weights: Array) -> list[Outcomes]:
         taken = [part.scaled(-1) for part in self._negative.distribution(directions, weights)]
         total = merged([*self._positive.distribution(directions, weights), *taken])
-        return [replace(total, p=np.maximum(total.p, 0))]
+        # Where the Born rule itself dips below zero, the other outcomes share the difference.
+        p = np.maximum(total.p, 0)
+        return [replace(total, p=p * (weights.sum() / p.sum()) if p.any() else p)]
 
     def husimi(self, vectors: Array) -> Array:
         return np.maximum(self._positive.husimi(vectors) - self._negative.husimi(vectors), 0)

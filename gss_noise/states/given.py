@@ -13,15 +13,17 @@ import scipy
 
 from .. import _checks
 from .._checks import Array
-from ..errors import InputError
+from ..errors import InputError, warn
 from .blocks import Blocks
 
 # Solvers at their default tolerances keep the norm and the hermiticity well within this.
 _TOLERANCE = 1e-4
-# The negative eigenvalues that `mesolve` leaves grow with the dimension: twisting gave 5e-7 at 40 levels, 3e-6 at 100
-# and 3e-4 at 400. The allowance is _TOLERANCE up to this dimension, and then grows as its square, up to the limit.
-_SMALL_DIMENSION = 50
-_MOST_NEGATIVE = 0.02
+# The negative eigenvalues that `mesolve` leaves grow with the dimension and the time. Long, nearly undamped twisting
+# gave 1e-4 at 31 levels, 9e-4 at 101 and 1.5e-3 at 151, so this much is allowed for each level, up to a limit.
+_NEGATIVE_PER_LEVEL = 5e-5
+_MOST_NEGATIVE = 0.03
+# From here on, the solver's error may show in the second digit of a result.
+_NOTABLY_NEGATIVE = 5e-3
 _TIGHTEN = "if a solver made it, solve again with a smaller atol and rtol, as in options={'atol': 1e-12, 'rtol': 1e-10}"
 _ENTRIES = (Number, list, tuple, np.ndarray)
 _ALLOWED = "one of the package's states, a SpinMoments, or a ket or a density matrix from QuTiP or NumPy"
@@ -80,20 +82,28 @@ def is_qobj(value: object) -> bool:
 
 def checked_blocks(blocks: Blocks) -> Blocks:
     """The blocks, exactly Hermitian. Negative eigenvalues of a solver's size stay, as they cancel its other errors."""
-    dimension = sum(map(len, blocks.values()))
-    allowed = min(_TOLERANCE * max(1, dimension / _SMALL_DIMENSION) ** 2, _MOST_NEGATIVE)
-    result = {}
-    for key, block in blocks.items():
+    allowed = min(_NEGATIVE_PER_LEVEL * max(2, sum(map(len, blocks.values()))), _MOST_NEGATIVE)
+    for block in blocks.values():
         _require_hermitian(block)
-        result[key] = (block + block.conj().T) / 2
-        try:
-            np.linalg.cholesky(result[key] + allowed * np.eye(len(block)))
-        except np.linalg.LinAlgError:
-            raise InputError(
-                f"state must be positive, but has the eigenvalue {np.linalg.eigvalsh(result[key])[0]:.3g}, and at its "
-                f"size only {-allowed:.2g} is allowed; {_TIGHTEN}"
-            ) from None
+    result = {key: (block + block.conj().T) / 2 for key, block in blocks.items()}
+    least = min(_least_eigenvalue(block, min(allowed, _NOTABLY_NEGATIVE)) for block in result.values())
+    if least < -allowed:
+        raise InputError(
+            f"state must be positive, but has the eigenvalue {least:.3g}, and at its size only {-allowed:.2g} is "
+            f"allowed; {_TIGHTEN}"
+        )
+    if least < -_NOTABLY_NEGATIVE:
+        warn(f"state has the eigenvalue {least:.3g}, so it is no more accurate than that; {_TIGHTEN}")
     return result
+
+
+def _least_eigenvalue(matrix: Array, negligible: float) -> float:
+    """Zero if none is below -``negligible``, which a Cholesky factorization tells far sooner."""
+    try:
+        np.linalg.cholesky(matrix + negligible * np.eye(len(matrix)))
+    except np.linalg.LinAlgError:
+        return float(np.linalg.eigvalsh(matrix)[0])
+    return 0.0
 
 
 def _require_hermitian(matrix: Any) -> None:

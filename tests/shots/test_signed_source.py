@@ -15,7 +15,7 @@ from gss_noise.states.window import Window
 def solved():
     """Loose tolerances give 60 particles the errors that the defaults give 400."""
     jz, start = qutip.jmat(30, "z"), qutip.spin_coherent(30, np.pi / 2, 0)
-    options = {"atol": 5e-7, "rtol": 2e-5}
+    options = {"atol": 3e-6, "rtol": 1e-4}
     rho = gn.align(qutip.mesolve(jz**2, start, [0, 0.07], [0.1 * jz], options=options).final_state)
     assert rho.eigenenergies()[0] < -1e-5
     return rho

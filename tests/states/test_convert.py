@@ -123,6 +123,15 @@ def test_arrays_are_states(form):
     assert gn.align(form(ket)).shape == np.shape(form(ket))
 
 
+def test_a_long_run_at_default_tolerances_is_accepted_and_a_rough_one_is_named():
+    start = qutip.spin_coherent(15, np.pi / 2, 0).proj()
+    rho = qutip.mesolve(qutip.jmat(15, "z") ** 2, start, np.linspace(0, 30, 60)).final_state
+    assert rho.eigenenergies()[0] < -5e-5
+    assert gn.moments(rho).n == 30
+    with pytest.warns(gn.ValidityWarning, match="atol and rtol"):
+        gn.moments(np.diag([1.01, -0.01] + [0] * 299))
+
+
 def test_the_advice_for_a_large_ket_works():
     ket = np.sqrt(scipy.stats.binom.pmf(np.arange(20_001), 20_000, 0.5))
     cascade = gn.Cascade([gn.Step(gn.CoherentState(100)), gn.Step(ket)])
