@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from .._checks import Array
+from .._checks import MAX_PARTICLES, Array
 from ..protocol.estimators import ESTIMATORS
 from ..protocol.estimators.base import is_curled
 from ..protocol.forecast import Forecast
@@ -36,7 +36,9 @@ class Menu:
         self._ceilings = np.append(sizes[1:], sizes[-1]) if grows else sizes
         self._level = cache(self._best_dials)
         has_choice = any(problem.outliers) and not is_fixed
-        self.floors = np.array([least for least in _LEAST_COPIES if least <= problem.limits.max_copies][: None if has_choice else 1])
+        self.floors = np.array(
+            [least for least in _LEAST_COPIES if least <= problem.limits.max_copies][: None if has_choice else 1]
+        )
 
     def met(self, before: Sequence[Forecast], particles: Array) -> Array:
         """About the mean square of the phase that the next step meets."""
@@ -50,7 +52,11 @@ class Menu:
         levels, level = np.unique(np.rint(np.log(met) / _LEVEL_SPACING), return_inverse=True)
         dials, averaged, kept = np.array([self._level(value) for value in levels.tolist()]).swapaxes(0, 1)
         entries, most = np.arange(len(met)), self.problem.limits.max_copies
-        columns = size[:, None] if self.is_fixed else np.arange(max(np.searchsorted(self.sizes, particles.max(), "right"), 1))[None]
+        columns = (
+            size[:, None]
+            if self.is_fixed
+            else np.arange(max(np.searchsorted(self.sizes, particles.max(), "right"), 1))[None]
+        )
         n, where = self.sizes[columns], (level[:, None], columns)
         room = particles[:, None] / n
         copies = np.minimum(np.floor(room), most)
@@ -71,12 +77,14 @@ class Menu:
         """For each size: the dial, the variance that copies average, and the variance that they do not."""
         met, averaged, kept, scores = math.exp(level * _LEVEL_SPACING), [], [], 0.0
         for signal in self._signals:
-            own, shared, escaped = signal.floor + signal.bend * met, signal.variance(met, math.inf), 0.0
+            own, shared, escaped = signal.floor + signal.bend * met, signal.variance(met, MAX_PARTICLES), 0.0
             if is_curled(signal):
-                alone = ESTIMATORS["moments"].forecast(Forecast(met), signal, math.inf)
+                alone = ESTIMATORS["moments"].forecast(Forecast(met), signal, MAX_PARTICLES)
                 shared, escaped = alone.variance, alone.strayed * self.problem.caution
             scores = scores + np.log(own + shared) + np.log1p(escaped / self._target)
             averaged.append(own)
             kept.append(shared + 0 * own)
         best = (slice(None), np.arange(len(self.sizes)), np.argmin(scores, axis=1))
-        return np.array([self._dials[best[1:]], np.array(averaged)[best].mean(axis=0), np.array(kept)[best].mean(axis=0)])
+        return np.array(
+            [self._dials[best[1:]], np.array(averaged)[best].mean(axis=0), np.array(kept)[best].mean(axis=0)]
+        )

@@ -43,6 +43,8 @@ class Offer(ABC):
     def signals(self, channels: Sequence[Channel], rejects_outliers: bool) -> Signals:
         key = (id(channels), rejects_outliers)
         if key not in self._signals:
+            for channel in channels:
+                channel.require_size(self.largest)
             # Channels need not be hashable. They are kept, so that their id stays theirs.
             self._signals[key] = channels, self._tabulated(channels, rejects_outliers)
         return self._signals[key][1]

@@ -12,10 +12,9 @@ from ..protocol.conditions import Conditions
 from ..protocol.estimators import ESTIMATORS
 from ..protocol.motion import Motion
 from ..protocol.prediction import Prediction, predict, predicted_rmse
-from ..protocol.readouts import READOUTS
 from ..yardsticks.bounds import precision_bound
+from .causes import CONTRAST_ERROR, contrast_cost
 from .drafting import best_drafts
-from .error_budget import CONTRAST_ERROR, contrast_cost
 from .limits import checked_limits
 from .offer import Coherent
 from .probed import States, offered
@@ -103,7 +102,7 @@ def plan(
         budget, min_ensemble, max_ensemble, max_squeezing_db, max_steps, max_copies, equal_ensembles, opening_steps
     )
     conditions, others = Conditions.of(noise, assumed, motion), _checked_tolerate(tolerate)
-    estimator, readout = _checks.choice("estimator", estimator, ESTIMATORS), _checks.choice("readout", readout, READOUTS)
+    estimator = _checks.choice("estimator", estimator, ESTIMATORS)
     opening = Coherent(limits) if prior is None else checked_prior(prior)
     outlook = Outlook(conditions.assumed, (conditions.noise, *others), motion=conditions.motion)
     problem = Problem(limits, estimator, outlook, offered(states, readout, limits), opening)
@@ -112,7 +111,9 @@ def plan(
         if others:
             yardsticks = []
             for truth in outlook.truths:
-                yardsticks.append(_best(replace(problem, outlook=Outlook(truth, (truth,), motion=outlook.motion))).worst)
+                yardsticks.append(
+                    _best(replace(problem, outlook=Outlook(truth, (truth,), motion=outlook.motion))).worst
+                )
                 advance(1)
             problem = replace(problem, outlook=replace(outlook, yardsticks=tuple(yardsticks)))
         best = _best(problem)
@@ -135,7 +136,12 @@ class _Candidate:
     def of(cls, cascade: Cascade, outlook: Outlook) -> "_Candidate":
         with collected_warnings() as warnings:
             predictions = [
-                predict(cascade, truth, assumed=None if truth is outlook.believed else outlook.believed, motion=outlook.motion)
+                predict(
+                    cascade,
+                    truth,
+                    assumed=None if truth is outlook.believed else outlook.believed,
+                    motion=outlook.motion,
+                )
                 for truth in outlook.truths
             ]
         notes = list(predictions[0].notes)

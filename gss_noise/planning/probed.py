@@ -7,9 +7,11 @@ from functools import cache
 
 import numpy as np
 
+from .. import _checks
 from .._checks import Array
 from ..errors import InputError, collected_warnings, located
 from ..protocol.cascade import Step
+from ..protocol.readouts import READOUTS
 from ..readout.echo import MOST_ECHO_PARTICLES
 from ..states.coherent import CoherentState
 from ..states.convert import StateLike
@@ -25,10 +27,10 @@ States = Sequence[StateLike] | StateFamily | None
 _RESOLUTION = 1e-3
 # The dials tried at each size before an edge is bisected.
 _PROBES = 8
-# A dial has gone too far once the contrast falls below this share of the family's unsqueezed one. The narrowest Gaussian
-# state keeps exp(-1/3) of it, and the best echo exp(-1/2).
+# A dial has gone too far once the contrast falls below this share of the family's unsqueezed one. The narrowest
+# Gaussian state keeps exp(-1/3) of it, and the best echo exp(-1/2).
 _LEAST_CONTRAST = 0.3
-# A state that is refused is replaced by one of up to this many fewer particles, for families of even sizes and the like.
+# A refused state is replaced by one of up to this many fewer particles, for families of even sizes and the like.
 _FEWER = 4
 # chi_t = _ECHO_TWIST (s2^(-1/2) - 1)/n puts the narrowest dial just past 1/sqrt(n), where the echo is strongest.
 _ECHO_TWIST = 1.3
@@ -169,6 +171,7 @@ def _twisted(n: int, dial: float) -> TwistedState:
 
 def offered(states: States, readout: str, limits: Limits) -> Offer:
     """From the arguments of `plan`."""
+    readout = _checks.choice("readout", readout, READOUTS)
     if states is None:
         return Echoes(limits) if readout == "echo" else Gaussian(limits)
     if isinstance(states, list | tuple):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -132,8 +132,9 @@ class Problem:
         return costs
 
     def cascade(self, draft: Draft) -> Cascade:
-        rows = list(map(tuple, draft.stacked.T.tolist()))
-        steps = [self.offer_of(row).step(round(n), dial, round(copies)) for row, (n, dial, copies) in enumerate(rows)]
+        # Equal rows give one object, which a prediction works out once.
+        built = cache(lambda offer, n, dial, copies: offer.step(round(n), dial, round(copies)))
+        steps = [built(self.offer_of(row), *values) for row, values in enumerate(draft.stacked.T.tolist())]
         if isinstance(self.opening, Offer):
             return Cascade([steps[0], *steps], self.estimator_name, "quadratures")
         return Cascade(steps, self.estimator_name, "prior", prior=self.opening)

@@ -66,7 +66,9 @@ def _pruned(draft: Draft, problem: Problem) -> Draft:
 def _with_copies(draft: Draft, copies: Array, problem: Problem) -> Draft | None:
     """The best whole sizes for these copies, or None if they pass the budget."""
     smooth = polished(replace(draft, copies=copies), problem, np.zeros(len(copies), dtype=bool), copies)
-    whole = _dialled(Draft(np.clip(np.floor(smooth.n + _ROUNDING), *size_range(draft, problem)), smooth.dial, copies), problem)
+    whole = _dialled(
+        Draft(np.clip(np.floor(smooth.n + _ROUNDING), *size_range(draft, problem)), smooth.dial, copies), problem
+    )
     return whole if problem.costs(whole).sum() <= problem.limits.budget else None
 
 

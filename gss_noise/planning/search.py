@@ -126,7 +126,13 @@ class Search:
             self._keep(point[exists], group[exists], parents[exists], steps, after, looming)
 
     def _keep(
-        self, point: Array, group: Array, parents: Array, steps: Draft, after: Sequence[Forecast], looming: Array | float
+        self,
+        point: Array,
+        group: Array,
+        parents: Array,
+        steps: Draft,
+        after: Sequence[Forecast],
+        looming: Array | float,
     ) -> None:
         is_step = parents >= 0
         depth = self.depth[parents] + is_step

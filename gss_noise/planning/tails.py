@@ -54,7 +54,7 @@ def best_tail(search: Search, to_beat: float) -> Draft | None:
         if not goes_on.any():
             break
         if is_due.any() or not goes_on.all():
-            alive, spare, information, steps = (a[..., goes_on] for a in (alive, spare, information, steps))
+            alive, spare, information, steps = alive[goes_on], spare[goes_on], information[goes_on], steps[:, goes_on]
             forecasts, signals = taken(forecasts, goes_on), problem.signals(problem.offer, steps[0], steps[1])
         forecasts, spare = problem.advanced(forecasts, signals, steps[0], steps[2]), spare - steps[0] * steps[2]
         history.append((alive, steps))

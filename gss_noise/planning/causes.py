@@ -43,7 +43,7 @@ class ErrorBudget(Report):
     --------
     >>> budget = gn.error_budget(gn.standard_cascade(n0=100, depth=3), [gn.ParticleLoss(0.01), gn.DetectionNoise(5)])
     >>> [round(share, 1) for share in budget.shares]
-    [0.3, 0.7]
+    [0.2, 0.7]
     """
 
     channels: tuple[str, ...]
@@ -59,7 +59,7 @@ class ErrorBudget(Report):
 
     @property
     def shares(self) -> tuple[float, ...]:
-        """The share of the mean square error that goes with each channel. Channels interact, so they need not add up."""
+        """The share of the mean square error that goes with each channel. Channels interact, so the sum is not 1."""
         return tuple(self._share(rmse) for rmse in self.without)
 
     def to_dict(self) -> dict[str, Any]:
@@ -147,7 +147,7 @@ def contrast_cost(
     Examples
     --------
     >>> round(gn.contrast_cost(gn.standard_cascade(n0=100, depth=8)), 2)
-    1.02
+    1.03
     """
     error = _checks.real("error", error, 0, 0.9)
     worked, costs = stages(require_cascade(cascade), Conditions.of(noise, assumed, motion)), []

@@ -1,0 +1,100 @@
+"""What the allowed states could reach, were the phase known."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from .. import _checks
+from .._checks import Array
+from ..channels.base import Noise, as_channels
+from ..errors import collected_warnings
+from ..protocol.cascade import checked_prior
+from ..protocol.estimators import ESTIMATORS
+from ..protocol.readouts import calibrate
+from ..protocol.signal import Signal
+from .families import places
+from .limits import checked_limits
+from .offer import Coherent, Offer
+from .probed import States, offered
+
+# The best point of the search's grid is sought again between the neighbouring sizes, on a grid this many times finer.
+_ZOOM = 17
+
+
+def best_case_error(
+    budget: int,
+    noise: Noise = None,
+    estimator: str = "moments",
+    *,
+    min_ensemble: int | None = None,
+    max_ensemble: int | None = None,
+    max_squeezing_db: float | None = None,
+    max_steps: int | None = None,
+    max_copies: int | None = None,
+    equal_ensembles: bool = False,
+    states: States = None,
+    readout: str = "direct",
+    prior: float | None = None,
+) -> float:
+    """The rmse if the whole budget went into the best state that `plan` may use, read at zero phase.
+
+    A plan's ratio to it is the price of not knowing the phase. Its own ratio to `precision_bound` is the price of the
+    states, the readout and the estimator.
+
+    Parameters
+    ----------
+    budget, noise, estimator
+        As for `plan`. With ``"robust"``, outliers cost only the copies that they spoil.
+    min_ensemble, max_ensemble, max_squeezing_db, equal_ensembles, states, readout
+        As for `plan`. Coherent states count too, unless there is a prior.
+    max_steps, max_copies : int, optional
+        They cap the copies that count: those of one step for ``"moments"``, and of all steps for the others. Noise
+        that the copies share is averaged over the same steps.
+    prior : float, optional
+        Its information is added, for an estimator that keeps it.
+
+    Returns
+    -------
+    float
+        By error propagation, with exact moments.
+
+    Examples
+    --------
+    >>> print(f"{gn.best_case_error(10**6, max_ensemble=1000, max_squeezing_db=10):.3g}")
+    0.000318
+    """
+    limits = checked_limits(
+        budget, min_ensemble, max_ensemble, max_squeezing_db, max_steps, max_copies, equal_ensembles, opening_steps=0
+    )
+    channels, reader = as_channels(noise), ESTIMATORS[_checks.choice("estimator", estimator, ESTIMATORS)]
+    known = 0.0 if prior is None else checked_prior(prior) ** -2 * reader.accumulates
+    # One copy cannot be compared with another.
+    rejects = reader.rejects_outliers and limits.max_copies > 1
+    steps = limits.max_steps if reader.accumulates else 1
+
+    def variance(signal: Signal, n: Array) -> Array:
+        copies = np.minimum(limits.budget / n, float(limits.max_copies) * steps)
+        kept = copies * (1 - signal.outliers if rejects and signal.outliers < 1 else 1)
+        return signal.floor / kept + signal.shared_floor / np.minimum(copies, steps)
+
+    least = math.inf
+    with collected_warnings():
+        for offer in [offered(states, readout, limits), *[Coherent(limits)] * (prior is None or states is None)]:
+            signals = offer.signals(channels, rejects)
+            step = offer.step(*_best_state(offer, lambda n, dial: variance(signals(n, dial), n)), 1)  # noqa: B023
+            signal = calibrate(step.prepared, channels, rejects, step.readout)
+            least = min(least, float(variance(signal, np.array(step.n))))
+    return min((1 / least + known) ** -0.5, math.pi / math.sqrt(3))
+
+
+def _best_state(offer: Offer, variance: Callable[[Array, Array], Array]) -> tuple[int, float]:
+    sizes = offer.sizes()
+    dials = offer.dials(sizes)
+    row, column = np.unravel_index(variance(sizes[:, None], dials).argmin(), dials.shape)
+    if offer.is_continuous:
+        sizes = np.rint(np.geomspace(sizes[max(int(row) - 1, 0)], sizes[min(int(row) + 1, len(sizes) - 1)], _ZOOM))
+        least, most = offer.dial_range(sizes)
+        dials = least[:, None] * (most / least)[:, None] ** places(_ZOOM * dials.shape[1])
+        row, column = np.unravel_index(variance(sizes[:, None], dials).argmin(), dials.shape)
+    return round(sizes[row]), float(dials[row, column])

@@ -1,0 +1,145 @@
+"""How much noise a cascade, or the best plan, can take."""
+
+import math
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import scipy
+
+from .. import _checks
+from .._progress import progress
+from ..channels.base import Noise, as_channels
+from ..errors import InputError, UnsupportedError, collected_warnings, located, warn
+from ..protocol.cascade import Cascade, require_cascade
+from ..protocol.conditions import Conditions
+from ..protocol.forecast import IGNORANCE
+from ..protocol.motion import Motion
+from ..protocol.prediction import predict, predicted_rmse
+from .planner import plan
+
+# The threshold is found to this share of its value. Plans are good only to about the larger one.
+_CASCADE_TOLERANCE, _PLAN_TOLERANCE = 1e-9, 1e-3
+# For the progress bar: Brent's method rarely needs more.
+_USUAL_TRIALS = 12
+# How the refusals begin that mean an error no better than a guess.
+_NO_SIGNAL = ("no mean spin is left", "the noise leaves the echo")
+
+
+def noise_threshold(
+    noise: Callable[[float], Noise],
+    between: tuple[float, float],
+    rmse: float,
+    *,
+    budget: int | None = None,
+    cascade: Cascade | None = None,
+    estimator: str | None = None,
+    assumed: Noise = None,
+    motion: Motion | None = None,
+    progress_bar: bool = True,
+    **limits: Any,
+) -> float:
+    """The strength of noise at which the predicted error reaches a target.
+
+    Parameters
+    ----------
+    noise : function
+        From a number to a channel or a list of channels, such as `ParticleLoss`. The error may rise or fall with it.
+    between : (float, float)
+        The target must be met at one end and missed at the other. Of several crossings, one is found.
+    rmse : float
+        The target.
+    budget : int, optional
+        Make the best plan anew for each noise, ...
+    cascade : Cascade, optional
+        ... or keep this cascade. Give one of the two.
+    estimator : {"moments", "weighted", "robust"}, optional
+        Left out, it is the cascade's own, or ``"moments"`` for a plan.
+    assumed : a channel or a list of channels, optional
+        A calibration that stays as it is. Left out, it follows the noise.
+    motion : Drift or RandomWalk, optional
+    progress_bar : bool
+    **limits
+        With ``budget``: any other keywords of `plan`.
+
+    Returns
+    -------
+    float
+        For plans, it is good to about 0.1%. If the prediction there cannot be trusted, a `ValidityWarning` says why.
+
+    Examples
+    --------
+    >>> cascade = gn.standard_cascade(n0=100, depth=5)
+    >>> round(gn.noise_threshold(gn.ParticleLoss, between=(1e-4, 0.5), rmse=1e-3, cascade=cascade), 3)
+    0.022
+    """
+    if not callable(noise):
+        _checks.refuse("noise", noise, "a function from a number to noise, such as the class ParticleLoss")
+    ends, target = _checked_ends(between), _checks.real("rmse", rmse, 0, open_low=True)
+    build = _builder(budget, cascade, estimator, {"assumed": assumed, "motion": motion}, limits)
+    is_logarithmic = ends[0] > 0
+    places = [math.log(end) if is_logarithmic else end for end in ends]
+
+    def value_at(place: float) -> float:
+        return ends[places.index(place)] if place in places else math.exp(place) if is_logarithmic else place
+
+    with progress("noise_threshold", _USUAL_TRIALS, progress_bar) as advance, collected_warnings():
+
+        @cache
+        def tried(place: float) -> tuple[float, Cascade | None, Noise]:
+            with located(f"noise({value_at(place):g})"):
+                channels = as_channels(noise(value_at(place)))
+            advance(1)
+            try:
+                built = build(channels)
+                return predicted_rmse(built, Conditions.of(channels, assumed, motion)), built, channels
+            except InputError as error:
+                if isinstance(error, UnsupportedError) or not str(error).startswith(_NO_SIGNAL):
+                    raise
+                return math.sqrt(IGNORANCE), None, channels
+
+        _require_crossing(ends, [tried(place)[0] for place in places], target)
+        tolerance = _PLAN_TOLERANCE if cascade is None else _CASCADE_TOLERANCE
+        # On an even scale the tolerance is relative, but for a threshold at zero itself.
+        absolute, relative = (tolerance, 1e-15) if is_logarithmic else (1e-15 * (ends[1] - ends[0]), tolerance)
+        root = scipy.optimize.brentq(
+            lambda place: math.log(tried(place)[0] / target), *places, xtol=absolute, rtol=relative, maxiter=500
+        )
+        _, built, channels = tried(root)
+    if built is not None and not (there := predict(built, channels, assumed=assumed, motion=motion)).trusted:
+        warn(f"At the threshold {value_at(root):.4g}: {there.notes[-1]}")
+    return value_at(root)
+
+
+def _builder(
+    budget: int | None, cascade: Cascade | None, estimator: str | None, shared: dict[str, Any], limits: dict[str, Any]
+) -> Callable[[Noise], Cascade]:
+    if (budget is None) == (cascade is None):
+        given = "neither" if budget is None else "both"
+        raise InputError(f"give either budget, for the best plan at each noise, or cascade, but got {given}")
+    if budget is not None:
+        return lambda channels: plan(
+            budget, channels, "moments" if estimator is None else estimator, **shared, **limits
+        )
+    if limits:
+        raise InputError(f"{', '.join(limits)} can only go with budget, since a given cascade is not planned")
+    fixed = require_cascade(cascade)
+    return lambda _: fixed if estimator is None else fixed.with_estimator(estimator)
+
+
+def _checked_ends(between: Any) -> list[float]:
+    ends = _checks.finite_array("between", between)
+    if ends.shape != (2,) or ends[0] == ends[1]:
+        _checks.refuse("between", between, "two different numbers, such as (1e-4, 0.5)")
+    return sorted(ends.tolist())
+
+
+def _require_crossing(ends: list[float], errors: list[float], target: float) -> None:
+    if min(errors) <= target <= max(errors):
+        return
+    verdict, side = ("met", "more") if max(errors) < target else ("missed", "less")
+    raise InputError(
+        f"the threshold lies outside between = ({ends[0]:g}, {ends[1]:g}): rmse = {target:g} is {verdict} at both "
+        f"ends, where the error is {errors[0]:.4g} and {errors[1]:.4g}; move an end towards {side} noise, or choose an "
+        "rmse between those two"
+    )
