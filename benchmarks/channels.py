@@ -14,7 +14,9 @@ NEAR_THE_LIMITS = {
     "solver comparison, N = 64, local dephasing about x": (
         'assert gn.compare_with_solver(gn.GaussianState(64, 0.2), gn.LocalDephasing(0.01, "x")).trace_distance < 1e-7'
     ),
-    "density matrix, N = 400, local dephasing 0.1": "gn.density_matrix(gn.GaussianState(400, 0.2), gn.LocalDephasing(0.1))",
+    "density matrix, N = 400, local dephasing 0.1": (
+        "gn.density_matrix(gn.GaussianState(400, 0.2), gn.LocalDephasing(0.1))"
+    ),
     "moments, N = 1099, collective decay": f"gn.moments(gn.GaussianState(1099, 0.1), {DECAY})",
     "moments, N = 152, two-body loss": (
         'gn.moments(gn.GaussianState(152, 0.1), gn.MasterEquation("0.02*a*a", basis="two_mode"))'

@@ -60,7 +60,7 @@ class Problem:
         matrix = self.whole if len(self.live) == self.whole.shape[0] else self.whole[self.live][:, self.live]
         # QuTiP's solver for kets takes any linear equation, and so one on part of a density matrix.
         with untidied():
-            generator = qutip.Qobj(scipy.sparse.csr_matrix(1j * (matrix.T if self.is_dual else matrix)), copy=False)
+            generator = qutip.Qobj(scipy.sparse.csr_matrix(1j * (matrix.T if self.is_dual else matrix)))
             solver = qutip.SESolver(generator, options=_OPTIONS)
             solver.start(qutip.Qobj(self.start[:, None]), 0)
         legs = math.ceil(self.work / _WORK_AT_ONCE)

@@ -29,6 +29,8 @@ OperatorsOf: TypeAlias = Callable[[Space], Sequence[Qobj] | Qobj] | str
 
 # A particle number that is less likely changes no moment by as much as the solver's own error.
 _RAREST_NUMBER = 1e-14
+# Products of larger entries could overflow.
+_LARGEST_ENTRY = 1e50
 
 
 @dataclass(frozen=True, repr=False)
@@ -143,7 +145,11 @@ class MasterEquation(Channel):
         with untidied():
             jumps, energy = self._operators(space)
             jumps = [(self.duration if jump.issuper else math.sqrt(self.duration)) * jump for jump in jumps]
-            return BlockEquation(space, jumps, None if energy is None else self.duration * energy)
+            energy = None if energy is None else self.duration * energy
+            size = max((x.norm("max") for x in (*jumps, energy) if x is not None), default=0)
+            if not size <= _LARGEST_ENTRY:
+                _checks.refuse("an operator's entries, in units of the duration,", size, f"at most {_LARGEST_ENTRY:g}")
+            return BlockEquation(space, jumps, energy)
 
     def _operators(self, space: Space) -> tuple[list[Qobj], Qobj | None]:
         jumps = space.checked_operators("jump_operators", self.jump_operators(space))  # type: ignore[operator]

@@ -161,6 +161,7 @@ def solve(*arguments, n=4, before=(), **options):
         (lambda: solve(lambda space: [[space.spin("z"), "t"]]), "constant"),
         (lambda: solve(lambda space: [np.nan * space.spin("z")]), "finite"),
         (lambda: solve(lambda space: [qutip.spre(space.spin("z"))]), "keep the trace"),
+        (lambda: solve("1e200*Jz"), "at most 1e.50"),
         (lambda: solve("Jz", -1), "duration"),
         *[(lambda text=text: solve(text), "jump_operators must") for text in ("0.1 Jz", "Jq", "2", "Jz**99", "1/Jz")],
         *[(lambda text=text: solve(text), "jump_operators must") for text in ("print(1)", "9**9**9*Jz", "Jz/0")],
