@@ -10,7 +10,16 @@ from pathlib import Path
 
 import gss_noise as gn
 
-SHOWN_IN_DOCS = {"sensitivity", "noise", "loss", "rare-events", "strategies", "master-equation"}
+SHOWN_IN_DOCS = {
+    "sensitivity",
+    "noise",
+    "loss",
+    "rare-events",
+    "strategies",
+    "master-equation",
+    "robustness",
+    "lab-states",
+}
 
 results_folder, pictures = map(Path, sys.argv[1:])
 for saved in sorted(results_folder.glob("*/results.json")):

@@ -7,7 +7,7 @@ from typing import Any
 
 from .._progress import silenced
 from .._version import __version__
-from . import cascades, fit, studies
+from . import cascades, fit, robustness, studies
 from .flags import number
 from .noise_flags import add_noise_flags
 from .request import add_cascade_flags
@@ -68,6 +68,10 @@ _COMMANDS = (
     _Command("predict", "predict the error of a cascade by error propagation", cascades.predict, add_cascade_flags),
     _Command("simulate", "simulate a cascade, shot by shot", cascades.simulate, cascades.simulate_flags),
     _Command("plan", "find the best cascade for a budget, a noise and your limits", cascades.plan, cascades.plan_flags),
+    _Command("error-budget", "show which channel costs what", robustness.budget, robustness.budget_flags),
+    _Command(
+        "noise-threshold", "find how much noise can be borne", robustness.noise_threshold, robustness.threshold_flags
+    ),
     _Command("fit", "fit a state to a laboratory's file of shots", fit.fit, fit.add_flags, ("--quiet",)),
     _Command("validate", "check channels against master equations", cascades.validate, add_noise_flags),
 )

@@ -5,6 +5,7 @@ from argparse import ArgumentParser, Namespace
 
 from .. import _checks
 from ..errors import UnsupportedError, collected_warnings, warn
+from ..planning.causes import CONTRAST_ERROR, contrast_cost
 from ..protocol import fallback, prediction
 from ..simulation import run
 from ..solvers import validation
@@ -14,6 +15,9 @@ from ..study.tasks.on_cascades import SHOT_DEFAULTS, SHOT_KEYS, shot_settings
 from .flags import add_flags, given, number
 from .noise_flags import read_noise
 from .request import Request, add_cascade_flags, fact_table, new_file, show
+
+# The factor on the error past which a wrong contrast deserves a word.
+_BRITTLE = 1.1
 
 
 def predict(arguments: Namespace) -> bool:
@@ -78,10 +82,16 @@ def plan(arguments: Namespace) -> bool:
         except UnsupportedError as refusal:
             warn(f"the plan was not checked by exact simulation: {refusal}")
     facts = request.yardsticks(cascade, request.settings["budget"], predicted.rmse)
-    document = predicted.to_dict() | facts | {"notes": cascade.notes, "cascade": json.loads(cascade.to_json())}
+    cost = contrast_cost(cascade, **request.conditions)
+    document = predicted.to_dict() | facts | {"contrast_error": CONTRAST_ERROR, "contrast_cost": cost}
+    document |= {"notes": cascade.notes, "cascade": json.loads(cascade.to_json())}
     document["simulation"] = simulated and simulated.to_dict()
     # The first note gives the same figures in words.
-    shown = fact_table("Against the limits", facts, [note for note in cascade.notes[1:] if note not in predicted.notes])
+    notes = [note for note in cascade.notes[1:] if note not in predicted.notes]
+    if cost > _BRITTLE:
+        notes.append("The plan is brittle. Give --tolerate with a little less noise, and again with a little more.")
+    facts[f"rmse factor if the contrast is {CONTRAST_ERROR:.0%} off"] = cost
+    shown = fact_table("Against the limits", facts, notes)
     show(arguments, document, predicted, *([simulated] if simulated else []), shown)
     return True
 

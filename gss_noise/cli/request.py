@@ -19,7 +19,7 @@ from ..study.strategies import CASCADE_STRATEGIES, STRATEGY_KEYS, strategy_of, s
 from ..study.strategies.base import CascadeStrategy
 from ..study.strategies.planned import Planned
 from ..study.tasks.on_cascades import CASCADE_KEYS
-from ..study.tasks.yardsticks import yardsticks
+from ..study.tasks.yardsticks import BEST_CASE, yardsticks
 from .flags import add_flags, given
 from .noise_flags import add_noise_flags, read_noise
 
@@ -69,7 +69,8 @@ class Request:
         return self.strategy.build(self.settings, believed(self.settings, self.noise))
 
     def yardsticks(self, cascade: Cascade, budget: int, rmse: float) -> dict[str, float | None]:
-        bound, best_case, sql = yardsticks(budget, self.settings, self.acting, cascade).values()
+        settings = self.settings | {BEST_CASE.name: True}
+        bound, best_case, sql = yardsticks(budget, settings, self.acting, cascade).values()
         return {
             "precision_bound": bound,
             "rmse_over_bound": rmse / bound,

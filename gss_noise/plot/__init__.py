@@ -1,6 +1,7 @@
 """Figures. Each function takes ``ax=`` and returns the axes; Matplotlib loads when the first is called."""
 
 from .bars import bars
+from .budget import error_budget
 from .figures import figures, save_figures
 from .fit import state_fit
 from .heat import heat_map
@@ -10,6 +11,7 @@ from .style import style
 
 __all__ = [
     "bars",
+    "error_budget",
     "figures",
     "heat_map",
     "husimi_flat",

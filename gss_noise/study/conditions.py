@@ -38,7 +38,10 @@ def _read_motion(key: str, given: Any, _: Path) -> list[Described]:
 
 def _read_fit(key: str, given: Any, folder: Path) -> list[Described]:
     fits = {name: load_fit(folder / name) for name in (text(key, name) for name in expanded(key, given))}
-    return [Described(fit, name, {key: name}, digest(fit.to_json())) for name, fit in fits.items()]
+    return [
+        Described(fit, name, {key: name, "noise": " + ".join(each.kind for each in fit.noise)}, digest(fit.to_json()))
+        for name, fit in fits.items()
+    ]
 
 
 ASSUMED = Key(

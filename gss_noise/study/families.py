@@ -3,10 +3,11 @@
 import math
 from dataclasses import dataclass
 
-from .. import _checks, states
+from .. import _checks
 from ..states.base import State
 from ..states.gaussian import GaussianState
 from ..states.measured import MeasuredState
+from ..states.noisy_twisted import NoisyTwistedState
 from ..states.twisted import TwistedState
 from .named import Catalogue
 
@@ -59,7 +60,7 @@ class TwistedFamily:
         chi_t = min((1 - s2) / math.sqrt(s2) / n, _MOST_TWIST / math.sqrt(n))
         time = 1.0 if self.chi is None else chi_t / self.chi
         exposures = [rate * time for rate in (self.dephasing, self.emission, self.pumping)]
-        return states.NoisyTwistedState(n, chi_t, *exposures) if any(exposures) else TwistedState(n, chi_t)
+        return NoisyTwistedState(n, chi_t, *exposures) if any(exposures) else TwistedState(n, chi_t)
 
 
 FAMILIES = Catalogue(

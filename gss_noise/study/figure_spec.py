@@ -92,24 +92,24 @@ def read_panel(entry: Any, columns: Columns) -> dict[str, Any]:
     known = list(dict.fromkeys(column for name in panel["sweep"] for column in columns[name]))
     quantities = [*known, *(c.removeprefix(p) for c in known for p in (*LINE_PREFIXES, *POINT_PREFIXES))]
 
-    def column(key: str, value: Any, allowed: list[str]) -> str:
-        return _checks.choice(key, normal_name(value), dict.fromkeys(allowed))
-
     if not {"x", "y"} <= panel.keys():
         raise InputError('a panel needs x and y, as in x = "total_particles" and y = "rmse"')
     is_map = "color" in panel
     for key, allowed in (("x", known), ("y", known if is_map else quantities), ("color", quantities)):
         if key in panel:
-            panel[key] = column(key, panel[key], allowed)
+            panel[key] = _column(key, panel[key], allowed)
     if "bars" in panel and not _checks.flag("bars", panel["bars"]):
         del panel["bars"]
     for key, (drawing, unread) in _UNREAD.items():
         if key in panel and (given := panel.keys() & unread):
             raise InputError(f"the key {min(given)!r} has no effect on {drawing}; remove it, or remove {key}")
     if "over" in panel:
-        panel["over"] = column("over", panel["over"], [name for name in _YARDSTICKS if name in known])
+        panel["over"] = _column("over", panel["over"], list(_YARDSTICKS))
+        for name in panel["sweep"]:
+            if panel["over"] not in columns[name]:
+                raise InputError(f"the sweep {name!r} has no column {panel['over']}{_remedy(panel['over'])}")
     if "by" in panel:
-        panel["by"] = [column("by", name, known) for name in one_or_more(panel["by"])]
+        panel["by"] = [_column("by", name, known) for name in one_or_more(panel["by"])]
     if "where" in panel:
         chosen = [columns[name] for name in panel["sweep"]]
         panel["where"] = {k: _wanted(k, value, chosen) for k, value in table("where", panel["where"], known).items()}
@@ -127,6 +127,16 @@ def read_panel(entry: Any, columns: Columns) -> dict[str, Any]:
             _checks.refuse(key, panel[key], "two numbers, the lower one first")
         panel[key] = ends.tolist()
     return panel | {key: text(key, panel[key]) for key in _TEXTS if key in panel}
+
+
+def _column(key: str, value: Any, allowed: list[str]) -> str:
+    if normal_name(value) in set(_YARDSTICKS) - set(allowed):
+        raise InputError(f"{key}: these sweeps have no column {normal_name(value)}{_remedy(normal_name(value))}")
+    return _checks.choice(key, normal_name(value), dict.fromkeys(allowed))
+
+
+def _remedy(column: str) -> str:
+    return '; it belongs to the task "cascade"' + ", with with_best_case = true" * (column == "best_case")
 
 
 def _sweep(name: Any, names: Collection[str]) -> str:
@@ -149,7 +159,7 @@ def _wanted(key: str, value: Any, sweeps: list[Mapping[str, Collection[Any] | No
 
 def _guide(guide: Any, known: list[str]) -> Any:
     if not isinstance(guide, Mapping):
-        return _checks.choice("guides", normal_name(guide), known)
+        return _column("guides", guide, known)
     law = table("guides", guide, ["label", "factor", "power"])
     return {
         "label": text("label", law.get("label", "")),

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import _checks
-from .values import expanded
+from .values import expanded, text
 
 Settings = Mapping[str, Any]
 Values = dict[str, Any]
@@ -88,8 +88,12 @@ def real(name: str, meaning: str, low: float = -math.inf, high: float = math.inf
     return Key(name, meaning, partial(_each, check), **{"metavar": "X", **others})
 
 
-def switch(name: str, meaning: str) -> Key:
-    return Key(name, meaning, partial(_each, _checks.flag), Form.SWITCH)
+def switch(name: str, meaning: str, **others: Any) -> Key:
+    return Key(name, meaning, partial(_each, _checks.flag), Form.SWITCH, **others)
+
+
+def word(name: str, meaning: str, **others: Any) -> Key:
+    return Key(name, meaning, partial(_each, text), Form.WORD, "NAME", **others)
 
 
 def choice(name: str, meaning: str, allowed: Iterable[str], **others: Any) -> Key:

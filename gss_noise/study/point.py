@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import json
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, TypeVar
 
 from ..channels.base import Channel
+from ..errors import collected_warnings, warn
 from .keys import Described, Key, Settings, Values
 from .named import Named
 from .noise import noise_columns
@@ -46,6 +47,14 @@ class Task(ABC):
     def is_quick(self, settings: Settings) -> bool:
         """Whether a point takes milliseconds, so that a worker should get dozens at once."""
 
+    def shared_work(self, point: Point) -> Hashable:
+        """Equal for the slow points that one worker should compute together."""
+        return point.seed
+
+    def unfilled(self, settings: Settings) -> Collection[str]:
+        """The `columns` that are left empty until a key asks for them."""
+        return ()
+
     @abstractmethod
     def compute(self, point: Point, noise: list[Channel], memory: Memory) -> Values:
         """The point's `columns`, and a list of "notes"."""
@@ -77,12 +86,25 @@ class Point:
     def is_quick(self) -> bool:
         return not self.is_random and self.task.is_quick(self.settings)
 
+    @property
+    def shared_work(self) -> Hashable:
+        return self.seed if self.is_random else self.task.shared_work(self)
+
+    def part_key(self, keys: Iterable[Key], has_noise: bool) -> str:
+        """Equal for two points that agree in these keys, and in the noise if that counts."""
+        settings, noise, _ = self._identity(self.settings.keys() - {key.name for key in keys})
+        return digest([settings, noise if has_noise else None])
+
     def columns(self) -> dict[str, Any]:
         """The point's part of its row."""
         row = {"sweep": self.sweep, "task": self.task.name}
         for name, value in self.settings.items():
             row |= value.columns if isinstance(value, Described) else {name: value}
+        # A setting, such as a fit, can bring noise of its own.
+        brought = row.pop("noise", None)
         row |= noise_columns(self.noise)
+        if brought:
+            row["noise"] = f"{brought} + {row['noise']}" if self.noise else brought
         return {name: json.dumps(value) if isinstance(value, list | tuple) else value for name, value in row.items()}
 
     def _identity(self, left_out: Collection[str]) -> list[Any]:
@@ -95,13 +117,20 @@ class Point:
 
 
 class Memory:
-    """The latest costly result, for the next points that only read something else from it."""
+    """Costly results, for later points that need the same. A point's values do not depend on what it finds here."""
 
     def __init__(self) -> None:
-        self._latest: dict[tuple[int, Callable[..., Any]], Any] = {}
+        self._shelves: dict[str, dict[Hashable, tuple[Any, list[str]]]] = {}
 
-    def recall(self, work: Callable[[Point, list[Channel]], Result], point: Point, noise: list[Channel]) -> Result:
-        if (point.seed, work) not in self._latest:
-            self._latest.clear()
-            self._latest[point.seed, work] = work(point, noise)
-        return self._latest[point.seed, work]
+    def recall(self, shelf: str, name: Hashable, work: Callable[[], Result], room: int = 1) -> Result:
+        """The result of ``work``, with its warnings. Each shelf keeps the latest ``room`` results."""
+        kept = self._shelves.setdefault(shelf, {})
+        if name not in kept:
+            if len(kept) >= room:
+                del kept[next(iter(kept))]
+            with collected_warnings() as warned:
+                kept[name] = work(), warned
+        result, warned = kept[name]
+        for message in warned:
+            warn(message)
+        return result

@@ -4,12 +4,13 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from .. import _checks, states
+from .. import _checks
 from ..errors import InputError
 from ..states.base import State
 from ..states.coherent import CoherentState
 from ..states.gaussian import GaussianState
 from ..states.measured import MeasuredState
+from ..states.noisy_twisted import NoisyTwistedState
 from ..states.twisted import TwistedState
 from .keys import Key, Settings, by_name, chosen, real, whole
 from .values import table
@@ -39,9 +40,7 @@ def prepared_state(settings: Settings) -> State:
     if figures:
         return MeasuredState(n, **shapes, **figures)
     if twist_noise:
-        return states.NoisyTwistedState(
-            n, **shapes, **{key.removeprefix("twist_"): x for key, x in twist_noise.items()}
-        )
+        return NoisyTwistedState(n, **shapes, **{key.removeprefix("twist_"): x for key, x in twist_noise.items()})
     makers: dict[str, Any] = {"s2": GaussianState, "squeezing_db": GaussianState.from_db, "chi_t": TwistedState}
     return next((makers[name](n, value) for name, value in shapes.items()), None) or CoherentState(n)
 

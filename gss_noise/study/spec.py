@@ -54,7 +54,8 @@ class Study(Report):
             with located(f"sweep {sweep.name!r}"):
                 points = sweep.points(self.seed)
             self._points += points
-            columns[sweep.name] = _columns(points) | dict.fromkeys(sweep.task.columns)
+            unfilled = set.intersection(*(set(sweep.task.unfilled(point.settings)) for point in points))
+            columns[sweep.name] = _columns(points) | {name: None for name in sweep.task.columns if name not in unfilled}
         if (total := sum(self._trials().values())) > MAX_TOTAL_TRIALS:
             raise InputError(f"the study has {total:.3g} trials in all, above the limit of {MAX_TOTAL_TRIALS:.0e}")
         self._figures = read_figures(entries.get("figure", []), columns)

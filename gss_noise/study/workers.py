@@ -30,11 +30,11 @@ _NO_LEAK_CHECK = {"LOKY_MAX_MEMORY_LEAK_SIZE": str(sys.maxsize)}
 
 
 def _batches(points: Sequence[Point]) -> list[Batch]:
-    """Points that read one simulation stay together. Quick ones go in dozens, after the slow ones."""
-    slow: dict[int | str, Batch] = {}
+    """Points that share a simulation or a plan stay together. Quick ones go in dozens, after the slow ones."""
+    slow: dict[object, Batch] = {}
     for point in points:
         if not point.is_quick:
-            slow.setdefault(point.seed if point.is_random else point.key, []).append(point)
+            slow.setdefault(point.shared_work, []).append(point)
     quick = [point for point in points if point.is_quick]
     size = max(1, min(_QUICK_BATCH, len(quick) // _QUICK_BATCH))
     return [*slow.values(), *(quick[i : i + size] for i in range(0, len(quick), size))]

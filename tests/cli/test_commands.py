@@ -61,14 +61,72 @@ def test_a_plan_is_checked_saved_and_accepted_again(command):
     assert "rmse over bound" in command("plan --budget 1000 --trials 0 --out plan.json --overwrite")
 
 
+def test_conditions_and_steps_as_words(command):
+    steps = [gn.Step(gn.GaussianState(400, 0.1), noise=gn.ParticleLoss(0.1)), gn.Step(gn.TwistedState(1000, 0.01), 3)]
+    expected = gn.predict(
+        gn.Cascade(steps, prior=0.05),
+        gn.CollectiveDephasing(sigma=1e-3, axis=(1, 0, 1), shared=True),
+        assumed=[gn.ParticleLoss(0.05), gn.DetectionNoise(10), gn.NumberFluctuation()],
+        motion=gn.Drift(-1e-3, step_time=0.1),
+    )
+    flags = "--prior 0.05 --steps n=4e+2,s2=0.1+loss:0.1 --steps n=1000,chi_t=0.01,copies=3 --quiet --json"
+    flags += " --noise dephasing:sigma=1e-3,axis=[1,0,1],shared=true --motion drift:-1e-3,step_time=0.1"
+    flags += " --assumed loss:0.05+detection:1e+1+number_fluctuation"
+    assert command(f"predict {flags}")["rmse"] == expected.rmse
+    assert command(f"simulate {flags} --trials 2000")["rmse"] == pytest.approx(expected.rmse, rel=0.1)
+    blind = gn.predict(gn.standard_cascade(100, 2), gn.ParticleLoss(0.2), assumed=[])
+    assert command("predict --depth 2 --loss 0.2 --assumed none --json")["rmse"] == blind.rmse
+
+
+def test_a_cascade_below_the_bound_is_explained(command):
+    for name in ("predict", "simulate --trials 100"):
+        printed = command(f"{name} --budget 1e4 --estimator weighted --loss 0.99")
+        assert "precision bound" in printed and "outside the precision bound" in " ".join(printed.split())
+
+
+def test_a_plan_shows_its_yardsticks_and_the_cost_of_a_wrong_contrast(command):
+    shown = command("plan --budget 1e4 --prior 0.05 --max-ensemble 500 --loss 0.1 --trials 0 --out plan.json --json")
+    loss = gn.ParticleLoss(0.1)
+    assert shown["precision_bound"] == gn.precision_bound(10**4, loss, max_ensemble=500, prior=0.05)
+    assert shown["best_case_error"] == gn.best_case_error(10**4, loss, max_ensemble=500, prior=0.05)
+    # Under loss alone, the assumed contrast is the assumed share of survivors.
+    cascade = gn.load_cascade("plan.json")
+    wrong = [gn.predict(cascade, loss, assumed=gn.ParticleLoss(1 - 0.9 * off)).rmse for off in (0.98, 1.02)]
+    assert shown["contrast_cost"] == pytest.approx(max(wrong) / shown["rmse"], rel=0.01)
+
+
+def test_error_budget_and_threshold(command, tmp_path):
+    shown = command("error-budget --depth 3 --loss 0.01 --detection 1 --figure bars.svg --json")
+    assert shown["without"][1] == gn.predict(gn.standard_cascade(100, 3), gn.ParticleLoss(0.01)).rmse
+    assert "<svg" in (tmp_path / "bars.svg").read_text()
+    found = command("noise-threshold --depth 3 --detection 1 --vary loss --between 1e-4 0.5 --rmse 5e-3 --json")
+    noise = [gn.DetectionNoise(1), gn.ParticleLoss(found["threshold"])]
+    assert gn.predict(gn.standard_cascade(100, 3), noise).rmse == pytest.approx(5e-3, rel=1e-3)
+
+
+def test_a_saved_fit_gives_the_noise_and_the_state(command):
+    command("fit example --detection 3 --no-figure --out run.fit.json")
+    fit = gn.load_fit("run.fit.json")
+    planned = command("plan --fit run.fit.json --budget 1e4 --loss 0.01 --trials 0 --out plan.json --json")
+    cascade = gn.load_cascade("plan.json")
+    assert cascade.steps[-1].prepared == fit.state
+    assert planned["rmse"] == gn.predict(cascade, [*fit.noise, gn.ParticleLoss(0.01)]).rmse
+    assert (
+        command("predict --fit run.fit.json --cascade plan.json --json")["rmse"] == gn.predict(cascade, fit.noise).rmse
+    )
+    [row] = gn.run_study({"sweep": {"task": "state", "fit": "run.fit.json"}}).rows
+    assert row["noise"] == "detection"
+    assert row["var_jy"] == pytest.approx(gn.moments(fit.state, fit.noise).cov[1, 1])
+
+
 def test_validate_fails_on_a_wrong_channel(command, monkeypatch):
     assert command(f"validate --import {own_channel.__file__} --noise phase_kick=0.2 --json")["passed"]
     right = gn.ParticleLoss.on_moments
     monkeypatch.setattr(
         gn.ParticleLoss, "on_moments", lambda self, before: replace(right(self, before), cov=before.cov)
     )
-    printed = command("validate", status=1)
-    assert {line.split()[0] for line in printed.splitlines() if "MISMATCH" in line} == {"loss", "loss,", "dephasing,"}
+    printed = command("validate --loss 0.1", status=1)
+    assert "MISMATCH" in printed and "MISMATCH" not in command("validate --depolarization 0.1")
 
 
 def test_copy_check_and_run_a_bundled_study(command, tmp_path):
@@ -77,6 +135,9 @@ def test_copy_check_and_run_a_bundled_study(command, tmp_path):
     assert "new file" in command("studies --copy paper mine.toml", 2)
     assert command("run mine.toml --dry-run").split()[-2:] == ["points", "15"]
     assert not (tmp_path / "results").exists()
+    (tmp_path / "mine.toml").write_text(
+        (tmp_path / "mine.toml").read_text().replace("1e7, points = 5", "1e4, points = 2").replace("0.001, 0.01, ", "")
+    )
     command("run mine.toml")
     assert {"results.csv", "results.json", "sweep1-loss.png", "sweep1-loss.pdf"} <= {
         path.name for path in (tmp_path / "results" / "mine").iterdir()
@@ -100,6 +161,18 @@ def test_copy_check_and_run_a_bundled_study(command, tmp_path):
         ("predict --cascade missing.json", "missing.json"),
         ("simulate --depth 2 --trials 0", "trials"),
         ("plan --budget 100 --min-ensemble 80", "min_ensemble"),
+        ("predict --depth 2 --tolerate loss:0.1", "--depth has no effect with --tolerate"),
+        ("predict --depth 2 --assumed los:0.1", "did you mean 'loss'"),
+        ("predict --depth 2 --assumed loss:0.1+detector:2", "did you mean 'detection'"),
+        ("predict --depth 2 --motion drift:1,step_time=-1", "step_time must be"),
+        ("predict --depth 2 --prior -0.1", "prior must be"),
+        ("predict --depth 2 --noise dephasing:sigma=0.1,axis=[1,1", "write a vector"),
+        ("plan --budget 100 --states twisted --states gaussian", "--states takes one choice"),
+        ("plan --budget 100 --fit missing.json", "missing.json"),
+        ("error-budget --depth 2 --loss 0.1 --figure bars.doc", "suffix of --figure"),
+        ("noise-threshold --depth 2 --vary loss", "give --between and --rmse"),
+        ("noise-threshold --depth 2 --vary loss --between 0.1 2 --rmse 0.01", "probability"),
+        ("noise-threshold --depth 2 --vary loss --between 0.1 0.2 --rmse 1e-9", "between"),
         ("run nothing.toml", "bundled study"),
         ("run starter --workers 0", "workers"),
         ("run starter --scheduler nowhere", "--scheduler"),

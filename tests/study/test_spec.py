@@ -1,9 +1,13 @@
 import codecs
+import itertools
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import gss_noise as gn
+from gss_noise.study.strategies import STRATEGIES, standard, strategy_settings
+from gss_noise.study.tasks import KEYS, OUTPUTS
 
 STUDY = """\
 # Pezzè's cascade, 5 µs a step
@@ -96,7 +100,7 @@ PANEL = '\n[[figure]]\nname = "f"\n[[figure.panel]]\nx = "budget"\ny = "rmse"\n'
         ("n0 = 100", "trials = 1e9", "trials must be"),
         ("n0 = 100", "n0 = { from = 1, to = 1e9 }", "limit of 200000"),
         ("n0 = 100", "n0 = { from = 1, to = 1e5 }", "limit of 200000"),
-        ("n0 = 100", "theta = { from = 0, to = 1, points = 2000 }\ntrials = 1e8", "trials in all"),
+        ("n0 = 100", "theta = { from = 0, to = 1, points = 1251 }\ntrials = 1e8", "trials in all"),
         ("n0 = 100", 'n0 = { from = 0, to = 9, points = 3, scale = "log" }', "above 0"),
         ("[[sweep]]", "# " + "x" * 10**6, "larger than the limit"),
         ('"y" }]', '"y" }]' + PANEL.replace('"f"', '"../f"'), "figure 1.*plain file name"),
@@ -148,7 +152,47 @@ def test_python_and_toml_describe_the_same_study(tmp_path):
 
 
 def test_the_bundled_studies_load_by_name():
-    assert {"paper", "rare-events", "strategies", "master-equation", "starter"} == set(gn.bundled_studies())
+    assert {"paper", "rare-events", "strategies", "master-equation", "starter", "robustness", "lab-states"} == set(
+        gn.bundled_studies()
+    )
     assert all(len(gn.load_study(name)) for name in gn.bundled_studies())
     with pytest.raises(gn.InputError, match="did you mean 'paper'"):
         gn.load_study("papre")
+
+
+@pytest.mark.parametrize("name", ["standard", "fallback"])
+def test_sizes_are_refused_exactly_when_they_give_no_cascade(name):
+    def refuses(step, *arguments):
+        try:
+            step(*arguments)
+        except gn.InputError:
+            return True
+        return False
+
+    choices = {"n0": [100, 10**15], "depth": [0, 2, 31], "budget": [3, 16, 499, 500, 1699, 1700], "step": [2]}
+    for values in itertools.product(*([None, *each] for each in choices.values())):
+        given = {key: value for key, value in zip(choices, values, strict=True) if value is not None}
+        settings, strategy = strategy_settings({"strategy": name, **given}), STRATEGIES[name]
+        if given.keys() & {"depth", "budget"} and not (name == "standard" and len(given.keys() - {"step"}) == 3):
+            assert refuses(strategy.check, settings) == refuses(strategy.build, settings, []), settings
+
+
+def test_checking_a_study_builds_no_cascade(monkeypatch):
+    monkeypatch.setattr(standard, "standard_cascade", None)
+    sweep = {"strategy": ["standard", "fallback"], "n0": range(100, 110), "budget": range(10**6, 10**6 + 10)}
+    assert len(gn.Study({"sweep": sweep})) == 200
+
+
+def test_every_key_and_column_is_documented():
+    pages = "".join(
+        (Path(__file__).parents[2] / "docs" / f"{name}.md").read_text("utf-8") for name in ("studies", "planning")
+    )
+    names = [*KEYS, *OUTPUTS, *OUTPUTS["cascade"], *OUTPUTS["error_budget"], *OUTPUTS["noise_threshold"], *STRATEGIES]
+    assert not [name for name in names if f"`{name}`" not in pages]
+
+
+def test_a_figure_cannot_ask_for_a_best_case_that_is_not_computed():
+    figure = {"panel": {"x": "depth", "y": "rmse", "over": "best_case"}}
+    with pytest.raises(gn.InputError, match="with_best_case = true"):
+        gn.Study({"sweep": {"depth": [1, 2]}, "figure": figure})
+    assert len(gn.Study({"sweep": {"depth": [1, 2], "with_best_case": True}, "figure": figure})) == 2

@@ -8,7 +8,7 @@ from ...channels.base import Channel
 from ...errors import InputError
 from ...planning.limits import checked_limits
 from ...planning.planner import plan
-from ...protocol.cascade import Cascade
+from ...protocol.cascade import OPENINGS, Cascade
 from ..conditions import FIT, MOTION, built, with_fit
 from ..keys import Described, Form, Key, Settings, Values, chosen, real, switch, whole
 from ..noise import CHANNELS, noises, short_text
@@ -55,7 +55,8 @@ class Planned(CascadeStrategy):
     def check(self, settings: Settings) -> None:
         self.require_budget(settings)
         free: Values = {key.name: None for key in LIMITS} | {"equal_ensembles": False}
-        checked_limits(settings["budget"], **free | chosen(settings, LIMITS))
+        opening_steps = OPENINGS["prior" if PRIOR.name in settings else "quadratures"]
+        checked_limits(settings["budget"], **free | chosen(settings, LIMITS), opening_steps=opening_steps)
         if TOLERATE_FIT.name in settings and FIT.name not in settings:
             raise InputError("tolerate_fit needs fit, the path of a saved fit")
 

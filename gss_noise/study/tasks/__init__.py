@@ -10,10 +10,14 @@ from ...errors import InputError, collected_warnings
 from ..keys import Values, by_name
 from ..point import Memory, Point, Task
 from .cascade import CascadeTask
+from .error_budget import ErrorBudgetTask
 from .state import StateTask
 from .tails import TailsTask
+from .threshold import ThresholdTask
 
-TASKS: dict[str, Task] = {task.name: task for task in (CascadeTask(), TailsTask(), StateTask())}
+TASKS: dict[str, Task] = {
+    task.name: task for task in (CascadeTask(), TailsTask(), StateTask(), ErrorBudgetTask(), ThresholdTask())
+}
 KEYS = by_name(key for task in TASKS.values() for key in task.keys)
 OUTPUTS = {name: task.columns for name, task in TASKS.items()}
 

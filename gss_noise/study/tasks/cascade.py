@@ -1,5 +1,6 @@
 """The error of a strategy, predicted or simulated, beside the yardsticks."""
 
+from collections.abc import Collection
 from typing import Any
 
 from ...channels.base import Channel
@@ -7,7 +8,7 @@ from ...protocol.prediction import predict
 from ..conditions import conditions, with_fit
 from ..keys import Settings, Values, choice, chosen
 from ..point import Memory, Point
-from ..strategies import CASCADE_STRATEGIES, strategy_of
+from ..strategies import CASCADE_STRATEGIES, strategy_of, strategy_settings
 from ..strategies.base import Baseline
 from .on_cascades import (
     CASCADE_KEYS,
@@ -19,14 +20,14 @@ from .on_cascades import (
     shot_settings,
     simulated,
 )
-from .yardsticks import yardsticks
+from .yardsticks import BEST_CASE, has_best_case, yardsticks
 
 METHOD = choice("method", "predict, simulate or both", ("predict", "simulate", "both"), only_reads=True)
 
 
 class CascadeTask(TaskOnCascades):
     name = "cascade"
-    keys = (*CASCADE_KEYS, METHOD, *SHOT_KEYS)
+    keys = (*CASCADE_KEYS, METHOD, *SHOT_KEYS, BEST_CASE)
     columns = (
         *("total_particles", "cascade_depth", "predicted_rmse", "simulated_rmse", "simulated_rmse_error"),
         *("bound", "best_case", "sql", "alpha", "beta", "critical_step", "critical_particles", "converges", "trusted"),
@@ -36,7 +37,7 @@ class CascadeTask(TaskOnCascades):
     panel = {"y": "rmse"}
 
     def settled(self, given: Settings) -> dict[str, Any]:
-        settings = super().settled(given)
+        settings = strategy_settings(given) | chosen(given, [BEST_CASE])
         if settings["strategy"] in CASCADE_STRATEGIES:
             settings["method"] = given.get("method", "both" if chosen(given, SHOT_KEYS) else "predict")
             settings |= {} if settings["method"] == "predict" else shot_settings(given)
@@ -44,6 +45,12 @@ class CascadeTask(TaskOnCascades):
 
     def check(self, settings: Settings) -> None:
         strategy_of(settings).check(settings)
+
+    def is_quick(self, settings: Settings) -> bool:
+        return super().is_quick(settings) and not has_best_case(settings)
+
+    def unfilled(self, settings: Settings) -> Collection[str]:
+        return () if has_best_case(settings) else ["best_case"]
 
     def compute(self, point: Point, noise: list[Channel], memory: Memory) -> Values:
         strategy, acting = strategy_of(point.settings), with_fit(point.settings, noise)
@@ -55,7 +62,7 @@ class CascadeTask(TaskOnCascades):
 
 def _errors(point: Point, noise: list[Channel], memory: Memory) -> Values:
     settings, acting = point.settings, with_fit(point.settings, noise)
-    cascade, run = memory.recall(simulated, point, noise) if point.is_random else (built(point, noise), None)
+    cascade, run = simulated(point, noise, memory) if point.is_random else (built(point, noise, memory), None)
     values = CASCADE_STRATEGIES[settings["strategy"]].columns(settings, cascade, acting)
     values |= yardsticks(cascade.total_particles, settings, acting, cascade)
     values |= {"total_particles": cascade.total_particles, "cascade_depth": cascade.depth, "beta": cascade.beta}

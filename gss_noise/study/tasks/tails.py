@@ -9,7 +9,7 @@ from ...channels.base import Channel
 from ...errors import InputError
 from ...protocol.prediction import predict
 from ..conditions import conditions
-from ..keys import Settings, Values, chosen, real
+from ..keys import Settings, Values, real
 from ..point import Memory, Point
 from .on_cascades import CASCADE_KEYS, SHOT_COLUMNS, SHOT_KEYS, TaskOnCascades, shot_columns, shot_settings, simulated
 
@@ -30,7 +30,7 @@ class TailsTask(TaskOnCascades):
     panel = {"x": "scaled_error", "y": "tail"}
 
     def settled(self, given: Settings) -> dict[str, Any]:
-        return super().settled(given) | shot_settings(given) | {"bin_width": 1.0} | chosen(given, _OWN_KEYS)
+        return {"bin_width": 1.0} | super().settled(given) | shot_settings(given)
 
     def check(self, settings: Settings) -> None:
         if "scaled_error" not in settings:
@@ -38,7 +38,7 @@ class TailsTask(TaskOnCascades):
         super().check(settings)
 
     def compute(self, point: Point, noise: list[Channel], memory: Memory) -> Values:
-        cascade, run = memory.recall(simulated, point, noise)
+        cascade, run = simulated(point, noise, memory)
         total, x, width = cascade.total_particles, point.settings["scaled_error"], point.settings["bin_width"]
         sigma = predict(cascade, **conditions(point.settings, noise)).scaled_rmse
         shares = run.weights * (np.abs(total * run.errors - x) < width / 2) / width

@@ -1,0 +1,58 @@
+"""Which channel costs what: a row for each, with the error that would be left without it."""
+
+from collections.abc import Sequence
+from functools import partial
+
+from ... import _checks
+from ...channels.base import Channel
+from ...errors import InputError
+from ...planning.causes import ErrorBudget, error_budget
+from ..conditions import ASSUMED, MOTION, conditions, with_fit
+from ..keys import Settings, Values, word
+from ..named import Named
+from ..noise import numbered
+from ..point import Memory, Point
+from .on_cascades import CASCADE_KEYS, TaskOnCascades, built
+
+_WITHOUT = word("without", "the part to leave out; by default each in turn", only_reads=True)
+_MISCALIBRATION = "miscalibration"
+
+
+class ErrorBudgetTask(TaskOnCascades):
+    name = "error_budget"
+    keys = (*CASCADE_KEYS, _WITHOUT)
+    columns = ("total_particles", "predicted_rmse", "rmse_without", "rmse_alone", "share", "trusted")
+    headlines = ("predicted_rmse", "rmse_without", "share")
+    panel = {"x": "without", "y": "share", "bars": True}
+
+    def parts(self, settings: Settings, noise: Sequence[Named]) -> list[Settings]:
+        names = _names(settings, noise)
+        if not names:
+            raise InputError("the task 'error_budget' needs noise to share the error among")
+        if _WITHOUT.name in settings:
+            names = [_checks.choice(_WITHOUT.name, settings[_WITHOUT.name], names)]
+        return [{**settings, _WITHOUT.name: name} for name in names]
+
+    def compute(self, point: Point, noise: list[Channel], memory: Memory) -> Values:
+        total, budget = memory.recall("budget", point.seed, partial(_budget, point, noise, memory))
+        place = _names(point.settings, point.noise).index(point.settings[_WITHOUT.name])
+        without = [*budget.without, *(rmse for rmse in (budget.still, budget.calibrated) if rmse is not None)][place]
+        return {
+            "total_particles": total,
+            "predicted_rmse": budget.rmse,
+            "rmse_without": without,
+            "rmse_alone": budget.alone[place] if place < len(budget.alone) else None,
+            "share": 1 - (without / budget.rmse) ** 2,
+            "trusted": budget.trusted,
+            "notes": budget.notes,
+        }
+
+
+def _names(settings: Settings, noise: Sequence[Named]) -> list[str]:
+    kinds = [channel.kind.lower() for channel in with_fit(settings, [])] + [each.kind.lower() for each in noise]
+    return numbered(kinds + [MOTION.name] * (MOTION.name in settings) + [_MISCALIBRATION] * (ASSUMED.name in settings))
+
+
+def _budget(point: Point, noise: list[Channel], memory: Memory) -> tuple[int, ErrorBudget]:
+    cascade = built(point, noise, memory)
+    return cascade.total_particles, error_budget(cascade, **conditions(point.settings, noise))
