@@ -1,7 +1,7 @@
 """The best cascade for a budget, a noise and a laboratory's limits."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from .. import _checks
 from .._progress import progress
@@ -11,19 +11,14 @@ from ..protocol.cascade import OPENINGS, Cascade, checked_prior
 from ..protocol.conditions import Conditions
 from ..protocol.estimators import ESTIMATORS
 from ..protocol.motion import Motion
-from ..protocol.prediction import Prediction, predict, predicted_rmse
 from ..yardsticks.bounds import precision_bound
+from .candidates import Candidate, best_candidate
 from .causes import CONTRAST_ERROR, contrast_cost
-from .drafting import best_drafts
 from .limits import checked_limits
 from .offer import Coherent
 from .probed import States, offered
 from .problem import Outlook, Problem
 
-# A plan whose prediction can be trusted is preferred at up to this factor in the predicted error.
-_PRICE_OF_TRUST = 1.02
-# While the best plan is doubted, the planner tries again with these factors on what a prediction only estimates.
-_CAUTIONS = (1, 4, 30)
 # A plan that spends less than this share of the budget says so.
 _MOSTLY_SPENT = 0.9
 
@@ -112,76 +107,14 @@ def plan(
             yardsticks = []
             for truth in outlook.truths:
                 yardsticks.append(
-                    _best(replace(problem, outlook=Outlook(truth, (truth,), motion=outlook.motion))).worst
+                    best_candidate(replace(problem, outlook=Outlook(truth, (truth,), motion=outlook.motion))).worst
                 )
                 advance(1)
             problem = replace(problem, outlook=replace(outlook, yardsticks=tuple(yardsticks)))
-        best = _best(problem)
-    for message in dict.fromkeys(best.warnings):
+        best = best_candidate(problem)
+    for message in best.warnings + best.doubts:
         warn(message)
-    return replace(best.cascade, notes=(*_summary(best, problem), *best.notes))
-
-
-@dataclass(frozen=True)
-class _Candidate:
-    """A cascade with its prediction under each noise that may act, and the worst of them over its yardstick."""
-
-    cascade: Cascade
-    predictions: list[Prediction]
-    worst: float
-    warnings: list[str]
-    notes: list[str]
-
-    @classmethod
-    def of(cls, cascade: Cascade, outlook: Outlook) -> "_Candidate":
-        with collected_warnings() as warnings:
-            predictions = [
-                predict(
-                    cascade,
-                    truth,
-                    assumed=None if truth is outlook.believed else outlook.believed,
-                    motion=outlook.motion,
-                )
-                for truth in outlook.truths
-            ]
-        notes = list(predictions[0].notes)
-        warnings += [] if predictions[0].trusted else [" ".join(notes)]
-        for index, prediction in enumerate(predictions[1:]):
-            if not prediction.trusted and prediction.notes[-1] not in notes:
-                notes.append(f"Under tolerate[{index}]: {prediction.notes[-1]}")
-                warnings.append(notes[-1])
-        worst = max(p.rmse / yardstick for p, yardstick in zip(predictions, outlook.yardsticks, strict=True))
-        return cls(cascade, predictions, worst, warnings, notes)
-
-    @property
-    def is_trusted(self) -> bool:
-        return all(prediction.trusted for prediction in self.predictions)
-
-    @property
-    def price(self) -> float:
-        return self.worst * (1 if self.is_trusted else _PRICE_OF_TRUST)
-
-
-def _best(problem: Problem) -> _Candidate:
-    best: _Candidate | None = None
-    for caution in _CAUTIONS:
-        cascades = [problem.cascade(draft) for draft in best_drafts(replace(problem, caution=caution))]
-        cascades += [variant for cascade in cascades for variant in problem.offer.variants(cascade)]
-        errors = [_worst(cascade, problem.outlook) for cascade in cascades]
-        for error, cascade in sorted(zip(errors, cascades, strict=True), key=lambda pair: pair[0]):
-            if best is None or error < best.price:
-                rival = _Candidate.of(cascade, problem.outlook)
-                best = rival if best is None or rival.price < best.price else best
-        assert best is not None
-        if best.is_trusted or min(errors) > best.price:
-            break
-    assert best is not None
-    return best
-
-
-def _worst(cascade: Cascade, outlook: Outlook) -> float:
-    with collected_warnings():
-        return max(predicted_rmse(cascade, c) / y for c, y in zip(outlook.conditions, outlook.yardsticks, strict=True))
+    return replace(best.cascade, notes=(*_summary(best, problem), *best.warnings, *best.doubts))
 
 
 def _checked_tolerate(tolerate: object) -> list[tuple[Channel, ...]]:
@@ -196,7 +129,7 @@ def _checked_tolerate(tolerate: object) -> list[tuple[Channel, ...]]:
     return noises
 
 
-def _summary(best: _Candidate, problem: Problem) -> list[str]:
+def _summary(best: Candidate, problem: Problem) -> list[str]:
     limits, outlook, cascade, rmse = problem.limits, problem.outlook, best.cascade, best.predictions[0].rmse
     bound = precision_bound(limits.budget, outlook.truths[0], max_ensemble=limits.max_ensemble, prior=cascade.prior)
     with collected_warnings():
@@ -204,7 +137,7 @@ def _summary(best: _Candidate, problem: Problem) -> list[str]:
     notes = [
         f"Under the noise that it was planned for, error propagation predicts an rmse of {rmse:.4g}, "
         f"{rmse / bound:.4g} times the precision bound.",
-        f"An error of {CONTRAST_ERROR:.0%} in the assumed contrast would multiply the rmse by up to {cost:.3g}.",
+        f"An error of {CONTRAST_ERROR:.0%} in the assumed contrast would multiply the rmse by up to {cost:.2f}.",
     ]
     if len(outlook.truths) > 1:
         errors = ", ".join(f"{prediction.rmse:.4g}" for prediction in best.predictions[1:])
