@@ -80,7 +80,7 @@ def figures() -> Iterator[Figure]:
         path, times = Path(folder) / "run.csv", {}
         for form, power in (("counts", 6), ("jz", 5), ("jz", 6), ("jz", 7)):
             write_record(path, 10**power, form)
-            repeats = 1 if power == 7 else 5
+            repeats = 2 if power == 7 else 5
             times[power], theirs = (seconds(partial(read, path), repeats) for read in (read_and_fit, pd.read_csv))
             if power > 5:
                 name = f"reading and fitting 1e{power} shots over read_csv, {form}"

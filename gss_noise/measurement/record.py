@@ -113,8 +113,9 @@ class ShotRecord(Report):
     ) -> None:
         forms = {"mu": mu, "jz": jz, "n_up": n_up, "fraction": fraction, "normalized": normalized}
         given = [name for name, values in forms.items() if values is not None]
-        if len(given) != 1 or (n_down is not None and n_up is None):
-            names = " and ".join(given + ["n_down"] * (n_down is not None)) or "none"
+        given += ["n_down"] * (n_down is not None)
+        if given != ["n_up", "n_down"] and (len(given) != 1 or n_down is not None):
+            names = " and ".join(given) or "none"
             raise InputError(f"give one outcome (mu, jz, n_up with n_down, fraction or normalized), but got {names}")
         table = _floats(given[0], forms[given[0]])
         require_size(table.size)
