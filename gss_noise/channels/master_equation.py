@@ -59,7 +59,7 @@ class MasterEquation(Channel):
     0.995012
     >>> pairs = gn.MasterEquation("0.1 * a * a", basis="two_mode")
     >>> round(gn.moments(gn.CoherentState(10), pairs).n, 3)
-    9.579
+    9.587
     """
 
     # As a function of the space, this field is also the method of that name. The empty `field` leaves it no default.

@@ -51,7 +51,7 @@ class _Observables:
         if not first[3] > 0:
             return SpinMoments(self.n if np.isnan(first[3]) else 0, first[:3], cov[:3, :3], method="master equation")
         n_excess = cov[3, :3] - cov[3, 3] / first[3] * first[:3]
-        return SpinMoments(first[3], first[:3], cov[:3, :3], cov[3, 3], "master equation", n_excess)
+        return SpinMoments(float(first[3]), first[:3], cov[:3, :3], float(cov[3, 3]), "master equation", n_excess)
 
 
 class Solutions:

@@ -105,6 +105,13 @@ def test_plans_predictions_and_shots_are_those_of_the_closed_form():
         gn.plan(10**6, solved)
 
 
+def test_own_and_added_variance_are_told_apart():
+    assert gn.smallest_squeezing(12, LOSS[0]) == pytest.approx(gn.smallest_squeezing(12, LOSS[1]), rel=1e-6)
+    cascade = gn.standard_cascade(4, 1)
+    assert gn.critical_step(cascade, ABOUT_Y[0]) is None
+    assert gn.critical_step(cascade, ABOUT_Z[0]) == gn.critical_step(cascade, ABOUT_Z[1]) == 0
+
+
 def test_a_size_and_a_state_are_solved_once(monkeypatch):
     sizes = []
     noise = gn.MasterEquation(lambda space: sizes.append(space.n) or [0.1 * space.spin("-")])
