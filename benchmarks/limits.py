@@ -9,12 +9,16 @@ from measure import Figure, seconds_and_megabytes
 import gss_noise as gn
 
 INSIDE = {
-    "Fisher information, 2e7 outcomes": "gn.fisher_information(gn.GaussianState(2*10**7 - 2, 0.01), gn.Depolarization(0.1))",
+    "Fisher information, 2e7 outcomes": (
+        "gn.fisher_information(gn.GaussianState(2*10**7 - 2, 0.01), gn.Depolarization(0.1))"
+    ),
     "Fisher information, local noise and 3 axes, N = 200": (
         "gn.fisher_information(gn.GaussianState(200, 0.5), "
         "[gn.LocalDephasing(0.1), *(gn.CollectiveDephasing(sigma=0.05, axis=a) for a in 'yxz')], 0.1)"
     ),
-    "a mixed register of 12 qubits": "import qutip; gn.moments(qutip.tensor([qutip.rand_dm(2, seed=1, dtype='dense')] * 12))",
+    "a mixed register of 12 qubits": (
+        "import qutip; gn.moments(qutip.tensor([qutip.rand_dm(2, seed=1, dtype='dense')] * 12))"
+    ),
 }
 OUTSIDE = [
     "gn.fisher_information(gn.GaussianState(2*10**7, 0.01), gn.Depolarization(0.1))",

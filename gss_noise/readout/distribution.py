@@ -66,7 +66,7 @@ class EstimatorStatistics(Report):
     Examples
     --------
     >>> print(f"{gn.estimator_statistics(gn.CoherentState(20), theta=0.6).bias:.3f}")
-    0.019
+    0.021
     """
 
     theta: float

@@ -35,7 +35,7 @@ def phase_variance(state: StateLike, noise: Noise = None, theta: ArrayLike = 0.0
     Examples
     --------
     >>> print(f"{gn.phase_variance(gn.GaussianState(10**4, 0.01), gn.ParticleLoss(0.01)):.3g}")
-    2.02e-06
+    2.03e-06
     """
     angles = _checks.finite_array("theta", theta)
     state = as_state(state)

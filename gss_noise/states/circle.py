@@ -24,6 +24,8 @@ _MAX_TERMS = 4e8
 _MAX_NODES = 200_000
 _MAX_DOUBLINGS = 20
 _LOST_PROBABILITY = 1e-6
+# A twisted state has long tails, and this many more levels cost far less than a second pass over its nodes.
+_TILTED_MARGIN = 400
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,7 @@ class CoherentCircle:
         """Amplitudes on the levels of (sin(theta) cos(azimuth), cos(theta), sin(theta) sin(azimuth)) . J."""
         direction = np.array([np.sin(theta) * np.cos(azimuth), np.cos(theta), np.sin(theta) * np.sin(azimuth)])
         centre = float(direction @ self.moments.mean)
-        spread = 9 * math.sqrt(max(direction @ self.moments.cov @ direction, 0)) + 10
+        spread = 9 * math.sqrt(max(direction @ self.moments.cov @ direction, 0)) + (_TILTED_MARGIN if self.tilt else 10)
         # The bending of the long axis gives Jx a chi-squared tail, towards the centre of the sphere.
         tail = 45 * direction[0] * math.sqrt(self.moments.cov[0, 0])
         below, above = spread + max(tail, 0), spread + max(-tail, 0)

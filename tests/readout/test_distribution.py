@@ -65,9 +65,11 @@ def test_nested_rotations_of_a_source_agree_with_the_density_matrix():
 
 @pytest.mark.parametrize("n", [300, 301])
 def test_a_window_inside_a_larger_multiplet_agrees_with_qutip(n):
+    jx, _, jz = qutip.jmat(n / 2)
+    ket, pulse, mu = gaussian_ket(n, 0.015).full()[:, 0], (-0.5j * np.pi * jx).expm().full(), jz.diag().real
     for theta in (0.02, -0.6, 2.0):
         ours = as_dict(*gn.outcome_distribution(gn.GaussianState(n, 0.015), theta=theta))
-        assert largest_gap(ours, readout(gaussian_ket(n, 0.015), qutip.jmat(n / 2), theta)) < 1e-10
+        assert largest_gap(ours, as_dict(mu, np.abs(pulse @ (np.exp(-1j * theta * mu) * ket)) ** 2)) < 1e-10
 
 
 @pytest.mark.parametrize(

@@ -1,15 +1,25 @@
 import numpy as np
 import pytest
 import qutip
+import scipy
 from brute_force import random_density
 
 import gss_noise as gn
 
 
+def coherent(n, polar, azimuth):
+    downs = np.arange(n + 1)
+    return qutip.Qobj(np.sqrt(scipy.stats.binom.pmf(downs, n, np.sin(polar / 2) ** 2)) * np.exp(1j * azimuth * downs))
+
+
+def test_the_quick_coherent_state_is_that_of_qutip():
+    assert abs(coherent(7, 1.1, 0.4).overlap(qutip.spin_coherent(3.5, 1.1, 0.4))) == pytest.approx(1)
+
+
 def by_overlaps(rho, polar, azimuth):
     def density(block, p, a):
         size = block.shape[0]
-        return size * (qutip.expect(block, qutip.spin_coherent((size - 1) / 2, p, a)) if size > 1 else block.tr())
+        return size * (qutip.expect(block, coherent(size - 1, p, a)) if size > 1 else block.tr())
 
     return [
         sum(density(block, p, a) for block in rho.sectors.values()) / (4 * np.pi)

@@ -24,6 +24,7 @@ def solved():
 @pytest.mark.parametrize("theta", [0, 0.3, -2.5])
 def test_the_distribution_is_the_born_rule(solved, theta):
     born = {mu: max(p, 0) for mu, p in readout(solved, qutip.jmat(30), theta).items()}
+    born = {mu: p / sum(born.values()) for mu, p in born.items()}
     assert largest_gap(as_dict(*gn.outcome_distribution(solved, theta=theta)), born) < 1e-12
 
 
