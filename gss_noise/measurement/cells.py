@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 
 from ..errors import InputError
 from .names import folded
@@ -22,6 +23,7 @@ def is_gap(cell: str) -> bool:
     return bool(_GAP.fullmatch(folded(cell)))
 
 
+@lru_cache(maxsize=4096)
 def looks_numeric(cell: str) -> bool:
     cell = cell.lower() if cell.isascii() else folded(cell)
     if cell.endswith(","):

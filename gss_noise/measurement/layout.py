@@ -62,17 +62,21 @@ def _laid_out(lines: Row, separator: str, sample: Row, wanted: Sequence[str]) ->
         raise _no_numbers(lines)
     width = Counter(map(len, typical)).most_common(1)[0][0]
     usual_words = Counter(map(_count_words, typical)).most_common(1)[0][0]
-    is_comment = [bool(re.match(COMMENT, line)) for line in lines]
-    rows = [
-        comment_cells(line, separator, width) if is_comment[place] else _cells(line, separator)
-        for place, line in enumerate(lines[:MOST_LINES_ABOVE])
-    ]
+    rows: list[Row] = []
+    is_comment: list[bool] = []
 
     def has_numbers(place: int) -> bool:
         return not is_comment[place] and any(map(looks_numeric, rows[place]))
 
     def is_typical(place: int) -> bool:
         return has_numbers(place) and len(rows[place]) >= width and _count_words(rows[place]) <= usual_words
+
+    typical_rows = 0
+    while len(rows) < min(len(lines), MOST_LINES_ABOVE) and typical_rows < 3 * _SAMPLE_LINES:
+        line = lines[len(rows)]
+        is_comment.append(bool(re.match(COMMENT, line)))
+        rows.append(comment_cells(line, separator, width) if is_comment[-1] else _cells(line, separator))
+        typical_rows += is_typical(len(rows) - 1)
 
     # The header is the row that names the most known columns; of several, the last before the data begin.
     header, best, typical_rows = None, 0, 0
