@@ -44,6 +44,7 @@ def figures() -> Iterator[Figure]:
         (gn.Depolarization(0.1), (10, 25, 60)),
         (gn.ParticleLoss(0.2), (8, 16, 30)),
         (gn.LocalDephasing(0.05), (10, 25, 50)),
+        (gn.SpontaneousDecay(0.05), (10, 25, 50)),
     ):
         for n in sizes:
             runs = [

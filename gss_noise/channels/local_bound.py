@@ -10,15 +10,14 @@ from functools import reduce
 
 import numpy as np
 
-from .._checks import AXES, Array, Axis
-from ..states.operators import cross_matrix
+from .._checks import AXES, Array
 from .base import Channel
-from .qubit_maps import PAULI, generator_of
+from .qubit_maps import PAULI, commute, generator_of, has_symmetry
 
 # A local channel as its Kraus operators, or any other channel.
 Link = Array | Channel
 
-# Relative to the strength of the noise, a commutator or a loss of coherence below this is rounding error.
+# A loss of coherence below this is rounding error.
 _ROUNDING = 1e-13
 
 
@@ -26,11 +25,6 @@ def local_transmission(chain: Sequence[Link]) -> float:
     """The first link's factor. The factors of all local links multiply to the bound for their composition."""
     later = _least(chain[1:])
     return min(1.0, _bound(chain) / later, _bound(_put_off(chain)) / later) if later else 1.0
-
-
-def has_symmetry(change: Array, axis: Axis) -> bool:
-    """Whether a map on (1, Bloch vector) commutes with the rotations about ``axis``."""
-    return _commute(change, np.pad(cross_matrix(axis), (1, 0)))
 
 
 def _least(chain: Sequence[Link]) -> float:
@@ -45,7 +39,7 @@ def _put_off(chain: Sequence[Link]) -> list[Link]:
 
     def commutes(link: Link) -> bool:
         if not isinstance(link, Channel):
-            return _commute(change, generator_of(link))
+            return commute(change, generator_of(link))
         form = link.symmetric_form
         return form is not None and not form.depolarized and all(has_symmetry(change, axis) for axis, _ in form.turns)
 
@@ -105,8 +99,3 @@ def _composed(chain: Sequence[Link]) -> Array:
         return np.linalg.qr((second[:, None] @ first).reshape(-1, 4)).R.reshape(-1, 2, 2)
 
     return reduce(then, [link for link in chain if not isinstance(link, Channel)], PAULI[:1])
-
-
-def _commute(first: Array, second: Array) -> bool:
-    scale = np.abs(first).max() * np.abs(second).max()
-    return bool(np.abs(first @ second - second @ first).max() <= _ROUNDING * scale)

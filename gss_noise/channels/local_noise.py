@@ -19,7 +19,7 @@ from ..states.blocks import BlockKey
 from ..states.density import DensityMatrix
 from .base import Channel, Cost
 from .ghz_signal import ROTATING_PART
-from .local_bound import has_symmetry, local_transmission
+from .local_bound import local_transmission
 from .local_density import Contraction, axis_and_angle
 from .local_shots import Misread
 from .mesolve import mesolved
@@ -27,6 +27,7 @@ from .qubit_maps import (
     checked_kraus,
     checked_operators,
     generator_of,
+    has_symmetry,
     kraus_of,
     lindblad_logarithm,
     on_matrix_units,
@@ -141,7 +142,7 @@ class LocalNoise(Channel):
     def on_shots(self, before: ShotSource) -> ShotSource:
         if not self._change.any():
             return before
-        return Misread(before, self._matrix, self._shift, self._blur, self.commutes_with_phase)
+        return Misread(before, self._change, self._matrix, self._blur)
 
     def jump_operators(self, space: Space) -> list[Qobj]:
         """The jumps of single particles have no Dicke matrices: this is their Liouvillian."""

@@ -1,24 +1,30 @@
 """Shots under local noise: measuring a noisy particle is measuring a clean one along another direction, and erring."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._checks import Array
+from .._checks import AXES, Array
 from ..shots.binomial import flipped
 from ..shots.flips import after_flips
-from ..shots.source import Directions, Outcomes, Shots, WrappedSource, groups, merged
+from ..shots.source import Directions, Effect, Outcomes, Shots, ShotSource, WrappedSource, groups, merged
+from .qubit_maps import has_symmetry
 
 
 @dataclass(frozen=True, eq=False)
 class Misread(WrappedSource):
-    """For b -> ``matrix`` b + ``shift``. ``blur`` is 1 - matrix matrix^T, with the digits that a difference loses."""
+    """``change`` is the channel less the identity on (1, b), ``matrix`` is M, and ``blur`` is 1 - M M^T."""
 
+    change: Array
     matrix: Array
-    shift: Array
     blur: Array
-    commutes_with_phase: bool
+
+    def then(self, channel: Effect) -> ShotSource:
+        # A rotation that commutes with the noise is cheaper on the state beneath.
+        if channel.rotation_axis and has_symmetry(self.change, channel.rotation_axis):
+            return replace(self, inner=self.inner.then(channel))
+        return super().then(channel)
 
     def draw(self, directions: Directions, rng: np.random.Generator) -> Shots:
         clean, up_chance, down_chance = self._readout(directions)
@@ -42,7 +48,7 @@ class Misread(WrappedSource):
 
     def _readout(self, directions: Directions) -> tuple[Directions, Array | float, Array | float]:
         """The clean directions, and the chances that up reads as down and that down reads as up."""
-        if self.commutes_with_phase and directions.azimuth is None:
+        if directions.azimuth is None and has_symmetry(self.change, AXES["z"]):
             x, y, _ = self.matrix[1]
             chance = max(float(self.blur[1, 1]), 0.0) / (2 + 2 * math.hypot(x, y))
             return Directions(directions.theta + math.atan2(x, y)) if x or y < 0 else directions, chance, chance
@@ -50,5 +56,5 @@ class Misread(WrappedSource):
         clean = self.matrix.T @ vectors
         lost = np.einsum("is,is->s", vectors, self.blur @ vectors)
         chance = lost / (2 + 2 * np.sqrt(np.einsum("is,is->s", clean, clean)))
-        bias = self.shift / 2 @ vectors
+        bias = self.change[1:, 0] / 2 @ vectors
         return Directions.from_vectors(clean), np.clip(chance - bias, 0, 1), np.clip(chance + bias, 0, 1)

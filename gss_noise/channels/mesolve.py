@@ -12,10 +12,12 @@ from .._types import Qobj
 from ..errors import InputError, TooLargeError
 
 # Entries of the Liouvillian and of the state that the integrator may pass over: under a minute on one core.
-_MOST_WORK = 1.5e10
+_MOST_WORK = 3e10
 # Measured on Adams' method, the default: its steps for each unit of the Liouvillian's norm and to start, and what an
 # entry of the state costs in one step, against one of the Liouvillian.
 _STEPS_PER_NORM, _FIRST_STEPS, _PASSES_OVER_STATE = 3.5, 80, 30
+# Past this dimension, the integrator's history no longer fits the processor's cache, and an entry costs double.
+_CACHED_DIMENSION = 700
 _SETTINGS_LOCK = threading.RLock()
 
 
@@ -74,7 +76,8 @@ def _require_quick(jumps: Sequence[Qobj], dimension: int) -> None:
             entries += float(matrix.nnz) ** 2
             outflow += matrix.T @ (matrix @ np.ones(dimension))
     steps = _FIRST_STEPS + _STEPS_PER_NORM * (norm + 2 * outflow.max())
-    if not (work := steps * (entries + _PASSES_OVER_STATE * dimension**2)) <= _MOST_WORK:
+    passes = _PASSES_OVER_STATE * (1 if dimension <= _CACHED_DIMENSION else 2)
+    if not (work := steps * (entries + passes * dimension**2)) <= _MOST_WORK:
         raise TooLargeError(
             f"mesolve would take about {work:.3g} operations for this noise in {dimension} dimensions, above the limit "
             f"of {_MOST_WORK:.3g}; compare at fewer particles, or with weaker noise"

@@ -6,8 +6,9 @@ import numpy as np
 import scipy
 
 from .. import _checks
-from .._checks import Array
+from .._checks import Array, Axis
 from ..errors import InputError
+from ..states.operators import cross_matrix
 
 PAULI = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 # |0> is up, as in qutip.sigmam().
@@ -103,6 +104,16 @@ def on_matrix_units(bloch_matrix: Array) -> Array:
     single = np.einsum("ab,atu,bsr->turs", bloch_matrix, PAULI, PAULI) / 2
     real, imaginary = without_rounding(np.array([single.real, single.imag]))
     return real + 1j * imaginary if imaginary.any() else real
+
+
+def has_symmetry(change: Array, axis: Axis) -> bool:
+    """Whether a map on (1, Bloch vector) commutes with the rotations about ``axis``."""
+    return commute(change, np.pad(cross_matrix(axis), (1, 0)))
+
+
+def commute(first: Array, second: Array) -> bool:
+    scale = np.abs(first).max() * np.abs(second).max()
+    return bool(np.abs(first @ second - second @ first).max() <= 10 * _ROUNDING * scale)
 
 
 def without_rounding(values: Array, scale: float | None = None) -> Array:

@@ -75,9 +75,19 @@ def test_moments_distribution_and_matrix_agree_when_the_number_varies(noise):
     assert largest_gap(as_dict(*ours), as_dict(*theirs)) < 1e-10
 
 
-@pytest.mark.parametrize("name", ["random, rank 2, seed 1", "random, rank 4, seed 5", "measure and prepare"])
-def test_a_larger_matrix_keeps_its_digits(name):
-    state, noise = gn.GaussianState(21, 0.2), gn.LocalNoise(KRAUS[name])
+@pytest.mark.parametrize("axis", ["y", "z", (1, 1, 0)])
+@pytest.mark.parametrize("local", [gn.LocalDephasing(0.2, "y"), gn.SpontaneousDecay(0.2), gn.LocalDepolarization(0.2)])
+def test_a_later_rotation_whether_or_not_it_commutes(local, axis):
+    state, noise = gn.GaussianState(4, 0.4), [local, gn.CollectiveDephasing(distribution=[0.5, -0.2], axis=axis)]
+    theirs = gn.outcome_distribution(gn.density_matrix(state, noise), theta=0.4)
+    assert largest_gap(as_dict(*gn.outcome_distribution(state, noise, 0.4)), as_dict(*theirs)) < 1e-10
+
+
+@pytest.mark.parametrize(
+    ("n", "name"), [(30, "random, rank 2, seed 1"), (21, "random, rank 4, seed 5"), (14, "measure and prepare")]
+)
+def test_a_larger_matrix_keeps_its_digits(n, name):
+    state, noise = gn.GaussianState(n, 0.2), gn.LocalNoise(KRAUS[name])
     rho = gn.density_matrix(state, noise)
     assert_same_moments(gn.moments(state, noise), rho.moments().mean, rho.moments().cov, atol=1e-9)
     assert min(np.linalg.eigvalsh(block)[0] for block in rho.matrices.values()) > -1e-12

@@ -55,9 +55,9 @@ def test_local_dephasing_on_separate_qubits(n, axis):
 
 
 # piqs holds its rates in single precision, so under stronger noise it is right only to 1e-7 of N^2/4.
-@pytest.mark.parametrize(("p", "atol"), [(0.01, 1e-6), (0.1, 4e-5)])
-def test_local_dephasing_against_piqs_at_40_particles(p, atol):
-    n, state = 40, gn.GaussianState(40, 0.1)
+@pytest.mark.parametrize(("n", "p", "atol"), [(40, 0.01, 1e-6), (15, 0.1, 6e-6)])
+def test_local_dephasing_against_piqs(n, p, atol):
+    state = gn.GaussianState(n, 0.1)
     start = np.zeros((piqs.num_dicke_states(n), 1), dtype=complex)
     start[: n + 1] = gaussian_ket(n, 0.1).full()
     liouvillian = piqs.Dicke(n, dephasing=1.0).liouvillian()
