@@ -119,5 +119,5 @@ def _require_room(window: Window, rows: int, columns: int, repeats: int = 1) -> 
     if scale * rows * columns > _MOST_ENTRIES or work > _MOST_WORK:
         raise TooLargeError(
             f"this noise spreads the state of {window.two_j} particles over {rows} levels in {columns} components, too "
-            "many for its quantum Fisher information; it lies between 1/`phase_variance` and that without the noise"
+            "many for its quantum Fisher information; 1/`phase_variance` is a lower bound, and works at any size"
         )

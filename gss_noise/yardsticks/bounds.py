@@ -59,7 +59,8 @@ def precision_bound(
         return max(_noiseless(budget), _from_information(information))
     prior = _checks.real("prior", prior, 0, open_low=True)
     # Van Trees: the prior's own information adds.
-    return max(_noiseless_with_prior(budget, prior), _from_information(information + max(prior, 1e-150) ** -2))
+    with_prior = _from_information(information + max(prior, 1e-150) ** -2)
+    return min(prior, max(_noiseless_with_prior(budget, prior), with_prior))
 
 
 def _noiseless(levels: float) -> float:
