@@ -23,6 +23,7 @@ figures: $(VENV)/installed
 	done
 	$(BIN)/python figures/draw_studies.py results figures
 	$(BIN)/python figures/draw_husimi.py figures
+	$(BIN)/python figures/draw_fit.py figures
 
 benchmarks: $(VENV)/installed
 	$(BIN)/python benchmarks/run.py

@@ -128,4 +128,26 @@ def _echoes(dice: Dice, estimator: str) -> gn.Cascade:
 def _planned(dice: Dice, noise: list[gn.Channel], estimator: str) -> Case:
     budget, conditions = dice.count(500, 1e7), {}
     options: dict[str, Any] = {"max_ensemble": dice.count(50, 1e5), "max_squeezing_db": dice.count(3, 30)}
-    return Case("planned", gn.plan(budget, noise, estimator, **options), noise, conditions)
+    if dice.chance(0.15):
+        options["prior"] = dice.number(0.003, 0.3)
+    if dice.chance(0.15):
+        conditions["motion"] = _motion(dice, gn.standard_quantum_limit(budget, noise), budget)
+    feature = dice.pick(["echo", "twisted", "measured", "tolerant", *[None] * 8])
+    if feature == "echo":
+        budget, noise = min(budget, 10**5), _echo_noise(dice)
+        options |= {"readout": "echo", "max_ensemble": dice.count(50, 1000)}
+    elif feature == "twisted":
+        n = dice.count(30, 300)
+        options["states"] = [gn.NoisyTwistedState(n, share * n ** (-2 / 3), 0.02, 0.01) for share in (0.2, 0.5, 1)]
+        options |= {"max_ensemble": n, "max_squeezing_db": None}
+    elif feature == "measured":
+        excess = dice.number(1, 10)
+        options["states"] = lambda n, s2: gn.MeasuredState.nearest(
+            n, -10 * math.log10(s2), excess - 10 * math.log10(s2)
+        )
+    elif feature == "tolerant":
+        options["tolerate"] = [[*noise, gn.ParticleLoss(dice.number(0.01, 0.1))]]
+    cascade = gn.plan(budget, noise, estimator, progress_bar=False, **options, **conditions)
+    if feature == "tolerant":
+        return Case("planned", cascade, options["tolerate"][0], conditions | {"assumed": noise})
+    return Case("planned", cascade, noise, conditions)

@@ -42,10 +42,10 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _with_negative_numbers(words: Sequence[str]) -> list[str]:
-    """argparse takes -1e-3 for a flag, unless it is joined to its own."""
+    """argparse takes -1e-3, or the list -5,0,5, for a flag, unless it is joined to its own."""
     joined: list[str] = []
     for word in words:
-        if joined and re.fullmatch(r"--[a-z0-9-]+", joined[-1]) and re.fullmatch(r"-[\d.]+[eE][-+]?\d+", word):
+        if joined and re.fullmatch(r"--[a-z0-9-]+", joined[-1]) and re.fullmatch(r"-\.?\d\S*", word):
             joined[-1] += f"={word}"
         else:
             joined.append(word)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -70,6 +70,16 @@ class Step:
         """The state, with what is special about the step."""
         readout = [self.readout] if self.readout != "direct" else []
         return ", ".join([self.prepared.label, *readout, *map(repr, self.noise)])
+
+    @property
+    def _likeness(self) -> Hashable:
+        """Equal for steps whose copies are alike. A deep plan repeats one step, which is then worked out once."""
+        likeness = (self.prepared, self.noise, self.readout)
+        try:
+            hash(likeness)
+        except TypeError:
+            return id(self)
+        return likeness
 
     @property
     def particles(self) -> int:

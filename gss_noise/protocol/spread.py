@@ -20,7 +20,7 @@ from .estimators.base import offset_error, quadrature_blur
 from .readings import readings
 from .readouts import READOUTS
 from .scatter import Scatter, Scores
-from .stages import Belief, Stage
+from .stages import Belief, Copy, Stage
 
 # An error of pi whose chance is this share of the final mean square error cannot matter.
 _NEGLIGIBLE = 1e-4
@@ -66,7 +66,7 @@ class Carrier:
         self._stages, self._opening = stages, stages[:opening_steps]
         self._least = _NEGLIGIBLE * min(max(float(stages[-1].forecast.propagated), 1e-60), 1.0)
         self._scores = Scores.down_to(self._least, _SCORE_SPACING)
-        self._scatters: dict[int, Scatter] = {}
+        self._scatters: dict[Copy, Scatter] = {}
 
     def spread(self, phases: Array | None = None, *, with_events: bool = True) -> Spread:
         """The final error. ``phases`` are equally likely ones, in place of the circle or the prior."""
@@ -76,10 +76,10 @@ class Carrier:
         return spread
 
     def _readings(self, stage: Stage, phase: Array, scores: Scores, with_events: bool) -> tuple[Array, Array]:
-        if id(stage) not in self._scatters:
-            self._scatters[id(stage)] = READOUTS[stage.step.readout].scatter(stage.step.prepared, stage.channels)
+        if stage.copy not in self._scatters:
+            self._scatters[stage.copy] = READOUTS[stage.step.readout].scatter(stage.step.prepared, stage.channels)
         phase = phase + offset_error(stage.signal, stage.reader.calibration.signal)
-        return readings(stage, self._scatters[id(stage)], phase, scores, self._least, with_events)
+        return readings(stage, self._scatters[stage.copy], phase, scores, self._least, with_events)
 
     def _after(self, stage: Stage, before: Spread, with_events: bool) -> Spread:
         travel, size = stage.travel, math.sqrt(stage.forecast.propagated)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -89,13 +89,32 @@ class CosineReader(OpeningReader):
         return Belief(np.arctan2(belief.sine, mu / self.calibration.signal.amplitude))
 
 
+@dataclass(frozen=True, eq=False)
+class Copy:
+    """One ensemble of a step: the channels that act on it, its true signal, and the one that the estimator expects."""
+
+    channels: tuple[Channel, ...]
+    signal: Signal
+    believed: Signal
+
+    @classmethod
+    def of(cls, step: Step, conditions: Conditions, estimator: Estimator) -> Copy:
+        assumed, channels = (as_channels([*step.noise, *noise]) for noise in (conditions.assumed, conditions.noise))
+        believed = signal = calibrate(step.prepared, assumed, estimator.rejects_outliers, step.readout)
+        if not conditions.is_calibrated:
+            rejects = estimator.rejects_outliers and believed.outliers > 0
+            signal = calibrate(step.prepared, channels, rejects, step.readout)
+        warn_if_unaligned(step.prepared)
+        return cls(channels, signal, believed)
+
+
 @dataclass(frozen=True)
 class Stage:
     """One step: its `reader`, and what really happens to it."""
 
     reader: Reader
-    channels: tuple[Channel, ...]
-    signal: Signal
+    # Stages whose copies are alike share this object.
+    copy: Copy
     travel: Travel
     before: Forecast
     forecast: Forecast
@@ -103,6 +122,14 @@ class Stage:
     @property
     def step(self) -> Step:
         return self.reader.step
+
+    @property
+    def channels(self) -> tuple[Channel, ...]:
+        return self.copy.channels
+
+    @property
+    def signal(self) -> Signal:
+        return self.copy.signal
 
     @property
     def needs_every_copy(self) -> bool:
@@ -113,17 +140,12 @@ def stages(cascade: Cascade, conditions: Conditions) -> list[Stage]:
     estimator = ESTIMATORS[cascade.estimator]
     expected = actual = Forecast(IGNORANCE if cascade.prior is None else cascade.prior**2)
     result: list[Stage] = []
+    copies: dict[Hashable, Copy] = {}
     for index, step in enumerate(cascade.steps):
         is_spared = index == 0 and cascade.opening == "half_angle"
-        assumed, channels = (
-            as_channels([*step.noise, *(() if is_spared else noise)])
-            for noise in (conditions.assumed, conditions.noise)
-        )
-        believed = signal = calibrate(step.prepared, assumed, estimator.rejects_outliers, step.readout)
-        if not conditions.is_calibrated:
-            rejects = estimator.rejects_outliers and believed.outliers > 0
-            signal = calibrate(step.prepared, channels, rejects, step.readout)
-        warn_if_unaligned(step.prepared)
+        if (key := (step._likeness, is_spared)) not in copies:
+            copies[key] = Copy.of(step, Conditions() if is_spared else conditions, estimator)
+        believed, signal = copies[key].believed, copies[key].signal
         moved, before = travel(conditions.motion, step.particles), actual
         kind = Reader
         if index >= cascade.opening_steps:
@@ -142,9 +164,7 @@ def stages(cascade: Cascade, conditions: Conditions) -> list[Stage]:
             sizes = (first.step.copies, step.copies), (first.travel, moved)
             expected = estimator.forecast_quadratures(both, *sizes)
             actual = estimator.forecast_quadratures((first.signal, signal), *sizes, both)
-        result.append(
-            Stage(kind(step, estimator, Calibration(believed, expected)), channels, signal, moved, before, actual)
-        )
+        result.append(Stage(kind(step, estimator, Calibration(believed, expected)), copies[key], moved, before, actual))
     if cascade.prior is not None:
         _warn_if_too_wide(cascade.prior, result)
     return result

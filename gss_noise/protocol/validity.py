@@ -70,7 +70,9 @@ def doubts(cascade: Cascade, stages: Sequence[Stage], spread: Spread) -> list[st
         ),
         "the estimator expects so little noise that it rejects good shots": any(map(_cuts_inliers, rejecting)),
         "a shared angle is now and then large, which error propagation treats as extra width": any(
-            channel.is_shared and jump_angles(channel) for stage in stages for channel in stage.channels
+            channel.is_shared and jump_angles(channel)
+            for copy in {stage.copy for stage in stages}
+            for channel in copy.channels
         ),
     }
     if not (found := [reason for reason, holds in reasons.items() if holds]):

@@ -33,12 +33,17 @@ def rare_events(stage: Stage, statistics: str) -> RareEvents:
 class StepSampler:
     """Draws the usual shots and those that a rare event struck from separate sources."""
 
-    def __init__(self, stage: Stage, statistics: str) -> None:
+    def __init__(self, stage: Stage, statistics: str, previous: "StepSampler | None" = None) -> None:
         self.stage = stage
         events = rare_events(stage, statistics)
         self._shared: Sequence[Channel] = [channel for channel in stage.channels if channel.is_shared]
-        self._usual = Population(stage.step, [(1.0, events.usual)], statistics)
-        self._struck = Population(stage.step, events.struck, statistics) if events.struck else None
+        self._usual: Population
+        self._struck: Population | None
+        if previous is not None and previous.stage.copy is stage.copy:
+            self._usual, self._struck = previous._usual, previous._struck
+        else:
+            self._usual = Population(stage.step, [(1.0, events.usual)], statistics)
+            self._struck = Population(stage.step, events.struck, statistics) if events.struck else None
         self._sums_inliers = (
             stage.step.copies > MANY_COPIES
             and events.probability < _FEW_OUTLIERS

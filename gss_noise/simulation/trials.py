@@ -81,9 +81,10 @@ class Trials:
         return _Batch(place, theta, Belief(np.zeros(size)), Weighing(strata, place.start, place.stop), own, Tally())
 
     def _measure(self, batches: Sequence[_Batch], trials: int, advance: Callable[[float], object]) -> None:
+        sampler = None
         with ThreadPoolExecutor(self.workers) as pool:
             for index, stage in enumerate(self.stages):
-                sampler = StepSampler(stage, self.statistics)
+                sampler = StepSampler(stage, self.statistics, sampler)
                 require_affordable(sampler.separate_copies, trials)
                 tasks = (batches, [index] * len(batches), [sampler] * len(batches))
                 # On Ctrl-C, the pool's map drops the batches that have not begun.
