@@ -15,6 +15,7 @@ from .._checks import Array, Axis
 from .._types import ArrayLike, Qobj
 from ..errors import InputError, UnsupportedError
 from ..shots.angles import AngleDistribution, GaussianAngles, VonMisesAngles, require_nodes, sin_and_drop
+from ..shots.folding import is_along_y
 from ..shots.source import Directions, Outcomes, Shots, ShotSource, WrappedSource
 from ..states.base import SpinMoments
 from ..states.density import DensityMatrix
@@ -195,6 +196,9 @@ class RandomlyTurned(WrappedSource):
             return general
         both = GaussianAngles(math.hypot(angles.sigma, self.angles.sigma))
         return self.inner.dephased(self.axis, both, replace(self, angles=both))
+
+    def exact_reach(self) -> float:
+        return self.inner.exact_reach() if is_along_y(self.axis) else math.inf
 
     def particle_numbers(self, size: int, rng: np.random.Generator) -> Array | int:
         return self.inner.particle_numbers(size, rng)

@@ -14,6 +14,8 @@ from .._checks import Array
 from ..errors import TooLargeError
 
 _MAX_NODES = 400_000
+# SciPy's Bessel functions keep all their digits up to this argument.
+_LARGEST_BESSEL = 3e4
 
 
 def sin_and_drop(angles: Array) -> tuple[Array, Array]:
@@ -137,6 +139,12 @@ class VonMisesAngles(AngleDistribution):
 
     def draw(self, size: int, rng: np.random.Generator) -> Array:
         return rng.vonmises(0, self.concentration, size)
+
+    def fourier(self, highest: int) -> Array:
+        if self.concentration > _LARGEST_BESSEL:
+            return super().fourier(highest)
+        scaled = scipy.special.ive(np.arange(highest + 1), self.concentration)
+        return scaled / scaled[0]
 
     @property
     def information(self) -> float:

@@ -14,13 +14,14 @@ from .._checks import Array
 from .angles import normals
 from .source import Shots
 
+Numbers = Array | float
+
 # From these variances up, the series of fourth and of second order is within a total variation of 2.2e-6.
 SERIES_VARIANCE, SHORT_SERIES_VARIANCE = 30, 400
-# Past this mean, or for fewer draws than this, NumPy's sampler is the quicker one.
-_LONGEST_SUM = 25
+# For fewer draws than this, NumPy's sampler is the quicker one.
 _FEWEST_DRAWS = 400
-# At that mean, a larger count has a chance below 1e-25.
-_MOST_TERMS = 100
+# In a narrow distribution, a larger count of the rarer result has a chance below 1e-25.
+_MOST_TERMS = 170
 
 
 def log_ways(n: int, k: Array) -> Array:
@@ -28,60 +29,76 @@ def log_ways(n: int, k: Array) -> Array:
     return -math.log(n + 1) - scipy.special.betaln(k + 1, n - k + 1)
 
 
-def binomial(counts: Array, p: Array | float, rng: np.random.Generator) -> Array:
+def binomial(counts: Array, p: Numbers, rng: np.random.Generator) -> Array:
     """The successes among each of ``counts`` trials. ``p`` is one chance, or one for each count."""
     if len(counts) < _FEWEST_DRAWS:
         return rng.binomial(counts, p)
     mean = counts * p
     variance = mean * (1 - p)
     if variance.min() >= SERIES_VARIANCE:
-        return np.minimum(_from_series(mean, variance, p, rng), counts)
-    if mean.max() <= _LONGEST_SUM and np.max(p) <= 0.5:
-        return _from_sums(counts, p, rng)
-    rarer, result = np.minimum(p, 1 - p), np.empty(len(counts), dtype=np.int64)
-    is_wide, is_short = variance >= SERIES_VARIANCE, counts * rarer <= _LONGEST_SUM
-    for chosen in (is_wide, is_short):
-        where = np.flatnonzero(chosen)
-        result[where] = binomial(counts[where], _at(rarer, where), rng)
-    where = np.flatnonzero(~(is_wide | is_short))
-    result[where] = rng.binomial(counts[where], _at(rarer, where))
-    return np.where(p > 0.5, counts - result, result)
+        return np.minimum(_from_series(mean, variance, p, len(counts), rng), counts)
+    if len(wide := np.flatnonzero(variance >= SERIES_VARIANCE)):
+        result, narrow = np.empty(len(counts), dtype=np.int64), np.flatnonzero(variance < SERIES_VARIANCE)
+        series = _from_series(mean[wide], variance[wide], _at(p, wide), len(wide), rng)
+        result[wide], result[narrow] = np.minimum(series, counts[wide]), binomial(counts[narrow], _at(p, narrow), rng)
+        return result
+    result = _from_sums(counts, np.minimum(p, 1 - p), rng)
+    return result if np.max(p) <= 0.5 else result + (p > 0.5) * (counts - 2 * result)
 
 
 def poisson(mean: float, size: int, rng: np.random.Generator) -> Array:
     """The limit of the binomial for a small chance."""
-    return _from_series(mean, mean, 0.0, rng, size) if mean >= SERIES_VARIANCE else rng.poisson(mean, size)
+    return _from_series(mean, mean, 0.0, size, rng) if mean >= SERIES_VARIANCE else rng.poisson(mean, size)
 
 
-def flipped(shots: Shots, up_chance: Array | float, down_chance: Array | float, rng: np.random.Generator) -> Shots:
+def flipped(shots: Shots, up_chance: Numbers, down_chance: Numbers, rng: np.random.Generator) -> Shots:
     """The shots after each particle that was up, and each that was down, has been misread with its chance."""
     up, down = shots.populations()
-    return replace(shots, mu=shots.mu + (binomial(down, down_chance, rng) - binomial(up, up_chance, rng)))
+    return replace(shots, mu=shots.mu + difference(down, down_chance, up, up_chance, rng))
 
 
-def quantile(mean: Array | float, variance: Array | float, p: Array | float, z: Array) -> Array:
-    """The Cornish-Fisher series for the variable that rounds to a binomial one, at the normal quantiles ``z``.
+def difference(counts: Array, p: Numbers, others: Array, q: Numbers, rng: np.random.Generator) -> Array:
+    """The successes among ``counts`` less those among ``others``. Cumulants add, so a wide one takes a single draw."""
+    first, second = p * (1 - p), q * (1 - q)
+    own, other = counts * first, others * second
+    variance = own + other
+    if variance.min(initial=np.inf) < SHORT_SERIES_VARIANCE:
+        return binomial(counts, p, rng) - binomial(others, q, rng)
+    skew = (own * (1 - 2 * p) - other * (1 - 2 * q)) / variance
+    excess = 1 - 6 * (own * first + other * second) / variance
+    values = short_quantile(counts * p - others * q, variance, skew, excess, normals(len(counts), rng))
+    return np.rint(values, out=values)
 
-    Its cumulants are the binomial's with Sheppard's corrections. Each order is smaller by the standard deviation.
+
+def short_quantile(mean: Numbers, variance: Numbers, skew: Numbers, excess: Numbers, z: Array) -> Array:
+    """The Cornish-Fisher series to second order, for the variable that rounds to a count, at normal quantiles ``z``.
+
+    ``skew`` and ``excess`` are the count's third and fourth cumulants over its variance. Rounding adds 1/12 to that.
     """
-    v, skew, sigma, squared = p * (1 - p), 1 - 2 * p, np.sqrt(variance), z * z
-    odd = (7 * v - 1) / 36 - (1 + 2 * v) / 72 * squared
-    even = (squared - 1) / 6
+    sigma, squared, bend = np.sqrt(variance), z * z, skew * skew
+    second_order = (excess / 24 - bend / 18) * squared + (bend * (5 / 36) - excess / 8 - 1 / 24)
+    return mean + z * (sigma + second_order / sigma) + skew / 6 * (squared - 1)
+
+
+def quantile(mean: Numbers, variance: Numbers, p: Numbers, z: Array) -> Array:
+    """The series for a binomial count, with two more orders where it is narrow."""
+    v, skew = p * (1 - p), 1 - 2 * p
+    values = short_quantile(mean, variance, skew, 1 - 6 * v, z)
     if np.min(variance) < SHORT_SERIES_VARIANCE:
-        even += ((3 * squared + 7) * squared - 16) * ((2 + v) / 1620) / variance
-        highest = ((4 * v + 52) * v - 23) / 17280 * squared + ((256 * v + 403) * v - 137) / 38880
-        odd += (highest * squared + (671 - (433 * v + 1354) * v) / 38880) / variance
-    return mean + z * (sigma + odd / sigma) + skew * even
+        squared = z * z
+        third = ((3 * squared + 7) * squared - 16) * (skew * (2 + v) / 1620)
+        fourth = ((4 * v + 52) * v - 23) / 17280 * squared + ((256 * v + 403) * v - 137) / 38880
+        fourth = fourth * squared + (671 - (433 * v + 1354) * v) / 38880
+        values += (third + z * fourth / np.sqrt(variance)) / variance
+    return values
 
 
-def _from_series(
-    mean: Array | float, variance: Array | float, p: Array | float, rng: np.random.Generator, size: int | None = None
-) -> Array:
-    values = quantile(mean, variance, p, normals(np.size(mean) if size is None else size, rng))
-    return np.maximum(np.rint(values, out=values).astype(np.int64), 0)
+def _from_series(mean: Numbers, variance: Numbers, p: Numbers, size: int, rng: np.random.Generator) -> Array:
+    values = quantile(mean, variance, p, normals(size, rng))
+    return np.maximum(np.rint(values, out=values), 0, out=values).astype(np.int64)
 
 
-def _from_sums(counts: Array, p: Array | float, rng: np.random.Generator) -> Array:
+def _from_sums(counts: Array, p: Numbers, rng: np.random.Generator) -> Array:
     """Take the probabilities of 0, 1, 2, ... successes from a uniform number until it is used up."""
     odds = p / (1 - p)
     term, slope = np.exp(counts * np.log1p(-p)), (counts + 1) * odds
@@ -103,5 +120,5 @@ def _from_sums(counts: Array, p: Array | float, rng: np.random.Generator) -> Arr
     return np.minimum(result, counts)
 
 
-def _at(values: Array | float, where: Array) -> Array | float:
+def _at(values: Numbers, where: Array) -> Numbers:
     return values[where] if isinstance(values, np.ndarray) and values.ndim else values

@@ -20,6 +20,7 @@ from .folding import is_along_y
 from .source import Directions, Effect, Mixture, Outcomes, Shots, ShotSource, WrappedSource
 from .stand_ins import StandIns
 from .turning import within_quarter_turn
+from .window_sampler import LARGEST_WHOLE
 
 _MOST_SAMPLED_NUMBERS = 500
 _MOST_SUMMED_NUMBERS = 3000
@@ -81,6 +82,9 @@ class Fluctuating(WrappedSource):
         sin = sin_and_drop(theta)[0].clip(-1, 1)
         strides = self._stand_ins.strides(sin)
         is_far = strides < 10 * math.sqrt(mean) / _MOST_SAMPLED_NUMBERS
+        if strides.min(initial=self._stand_ins.longest) < self._stand_ins.longest:
+            # Each further stand-in would build its tables to their end, only to find these shots past it.
+            is_far |= np.abs(theta) > self._reach
         mu, asymptotic, near = np.empty(size), 0, None
         if is_far.any():
             far, near = np.flatnonzero(is_far), np.flatnonzero(~is_far)
@@ -116,6 +120,12 @@ class Fluctuating(WrappedSource):
     @cached_property
     def _stand_ins(self) -> StandIns:
         return StandIns(self.inner.most_particles, self.inner.prepared().moments())
+
+    @cached_property
+    def _reach(self) -> float:
+        """That of the fewest particles that are likely, whose tables go farthest, with a margin."""
+        fewest = math.ceil(self.inner.most_particles - 4 * math.sqrt(self.inner.most_particles))
+        return math.inf if fewest <= LARGEST_WHOLE else 1.1 * self._source(fewest).exact_reach()
 
     @cached_property
     def _asymptotic(self) -> ShotSource:

@@ -45,6 +45,15 @@ def folded(window: Window, axis: Axis, angles: AngleDistribution) -> Window:
     return _factored(mixed, mixed.factors @ mixed.factors.conj().T)
 
 
+def least_rank(window: Window, axis: Axis, angles: AngleDistribution) -> float:
+    """Few enough factors for `folded` that it is sure to need them: 3/purity, where a Gaussian angle needs 7."""
+    if not is_along_y(axis) or window.rank > 1:
+        return 1.0
+    pairs = np.correlate(window.populations, window.populations, "full")[window.size - 1 :]
+    purity = 2 * pairs @ np.abs(angles.fourier(window.size - 1)) ** 2 - pairs[0]
+    return float(min(3 / purity - 2, 1 / pairs[0]))
+
+
 def principal(factors: Array, least: float) -> Array:
     """The same matrix from orthogonal factors, the smallest first, without those whose share is below ``least``."""
     shares, vectors = np.linalg.eigh(factors.conj().T @ factors)

@@ -7,6 +7,7 @@ directions on the way in, and the outcomes on the way out.
 from __future__ import annotations
 
 import itertools
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -214,6 +215,10 @@ class ShotSource(ABC):
     def bandwidth(self, axis: Axis) -> float:
         """The largest difference between two levels along ``axis`` that the state holds in superposition."""
         return self.most_particles
+
+    def exact_reach(self) -> float:
+        """An angle from y past which the shots are asymptotic."""
+        return math.inf
 
     def then(self, channel: Effect) -> ShotSource:
         """This source followed by a channel. A source may let a channel that commutes with it go first."""

@@ -30,9 +30,10 @@ class StandIns:
         self._mean, self._arc = mean, 2 * along / mean
         self._impurity = max(1.0, 2 * across * along / (abs(moments.mean[0]) + 1))
         longest = max(1.0, min(self._allowed(np.zeros(1))[0] / 1.02, _LONGEST_STRIDE * math.sqrt(mean)))
-        # Halving 2^k or 3 2^k only ever gives a divisor, so finer grids reuse the tables of coarser ones.
-        self._longest = max(odd << (int(longest / odd).bit_length() - 1) for odd in (1, 3) if odd <= longest)
-        self._origin = mean - round(2 * self._longest * _PLACE_OF_MEAN)
+        # With three binary digits, all but the last halvings give divisors, so finer grids reuse the coarser ones.
+        dropped = max(int(longest).bit_length() - 3, 0)
+        self.longest = int(longest) >> dropped << dropped
+        self._origin = mean - round(2 * self.longest * _PLACE_OF_MEAN)
 
     def _allowed(self, sin: Array) -> Array:
         """Half the spacing h at which the total variation, (h rate/n)^2/24, reaches its limit.
@@ -49,12 +50,13 @@ class StandIns:
 
     def strides(self, sin: Array) -> Array:
         """Half the spacing of each shot's grid. At 1, every number stands for itself."""
-        halvings = np.ceil(np.log2(self._longest / self._allowed(sin)).clip(0, 62)).astype(np.int64)
-        return np.maximum(self._longest >> halvings, 1)
+        halvings = np.ceil(np.log2(self.longest / self._allowed(sin)).clip(0, 62)).astype(np.int64)
+        return np.maximum(self.longest >> halvings, 1)
 
     def picks(self, n: Array, strides: Array, rng: np.random.Generator) -> Iterator[tuple[int, Array]]:
         """Each stand-in with the positions of its shots."""
-        excess, finest = n - self._origin, int(strides.min(initial=self._longest))
+        excess, finest = n - self._origin, int(strides.min(initial=self.longest))
+        finest = finest if finest >= 4 or finest == self.longest else 1
         places = np.floor((excess >> 1) / strides + rng.random(len(n))) * (strides / finest)
         for label, where in groups(2 * places.astype(np.int64) + (excess & 1)):
             count = self._origin + 2 * finest * (label >> 1) + (label & 1)

@@ -13,24 +13,22 @@ from numpy.polynomial import chebyshev
 
 from .._checks import Array
 from ..states.window import Window
+from .guided_rows import GuidedRows, first_above
 from .source import groups
-from .turning import chebyshev_vectors, coefficients, radius, term_count
+from .turning import chebyshev_basis, coefficients, radius, term_count
 
 # The bound on the total variation that interpolation may add.
 INTERPOLATION_ERROR = 7e-5
 # The length of a leg, in units of theta (j + 1/2).
-_LEG = 32
-_TERMS = term_count(_LEG, 8)
+LEG = 32
+_TERMS = term_count(LEG, 8)
 _LEAST_POPULATION = 1e-11
 # A table ends when its legs together hold this many entries, unless the whole multiplet is small.
 _MAX_ENTRIES = 8.6e6
 _MAX_LEGS = 128
 _SMALL_MULTIPLET = 1024
-# Rows that a leg must have before 2, and then 4, of them lie close enough to share their guide.
-_ROWS_TO_SHARE = 256
-_LINEAR_STEPS = 12
-# Levels times shots below which looking at whole rows is cheaper than another step along them.
-_FEW_ENTRIES = 10_000
+# A leg keeps nothing for so few shots, unless it is asked again.
+_FEW_SHOTS = 30
 
 
 @functools.lru_cache(maxsize=128)
@@ -45,7 +43,7 @@ def _knots(rows: int) -> tuple[Array, Array]:
     if rows > _TERMS:
         points = chebyshev.chebpts1(_TERMS)
         spread = chebyshev.chebvander(wanted, _TERMS - 1) @ np.linalg.inv(chebyshev.chebvander(points, _TERMS - 1))
-    return coefficients(_LEG / 2 * (np.append(points, 1) + 1), _TERMS), spread
+    return coefficients(LEG / 2 * (np.append(points, 1) + 1), _TERMS), spread
 
 
 def _rows_per_leg(window: Window) -> int:
@@ -53,72 +51,57 @@ def _rows_per_leg(window: Window) -> int:
     padded = window.padded(2)
     once = Window(padded.two_j, padded.start, padded.generated() / radius(window))
     curvature = 2 * np.linalg.norm(once.generated()) / radius(window) + 2 * np.linalg.norm(once.factors) ** 2
-    rows = math.ceil(_LEG * math.sqrt(curvature / (16 * INTERPOLATION_ERROR))) or 1
+    rows = math.ceil(LEG * math.sqrt(curvature / (16 * INTERPOLATION_ERROR))) or 1
     # A few shared sizes let the steps of a cascade share their Bessel coefficients.
     return rows if rows < 64 else 64 * math.ceil(rows / 64)
 
 
-class _Rows:
-    """Cumulative probabilities, and a guide to the first outcome for each narrow range of uniform numbers."""
-
-    def __init__(self, cumulative: Array) -> None:
-        self.cumulative, (rows, self.width) = cumulative, cumulative.shape
-        self.shift, self.cells = min(2, rows // _ROWS_TO_SHARE), self.width + 128
-        highest = cumulative.reshape(-1, 1 << self.shift, self.width).max(axis=1)
-        highest *= self.cells
-        ends = np.ceil(highest.clip(0, self.cells, out=highest), out=highest).astype(np.intp)
-        ends += np.arange(len(ends))[:, None] * (self.cells + 1)
-        self.guide = np.bincount(ends.ravel()).reshape(len(ends), -1)[:, :-1].cumsum(axis=1).astype(np.int32)
-
-    def find(self, rows: Array, uniform: Array) -> Array:
-        found = self.guide.take((uniform * self.cells).astype(np.intp) + (rows >> self.shift) * self.cells)
-        starts = rows * self.width
-        places = starts + found
-        behind = (self.cumulative.take(places) <= uniform).nonzero()[0]
-        for _ in range(_LINEAR_STEPS):
-            if len(behind) * self.width < _FEW_ENTRIES:
-                break
-            places[behind] = further = places[behind] + 1
-            behind = behind[(self.cumulative.take(further) <= uniform[behind]).nonzero()[0]]
-        places -= starts
-        places[behind] = _first_above(self.cumulative[rows[behind]], uniform[behind])
-        return places
-
-
-def _first_above(cumulative: Array, uniform: Array) -> Array:
-    return (cumulative > uniform[:, None]).argmax(axis=1)
-
-
 class _Leg:
+    """It keeps no more than its demand has paid for. The outcomes do not depend on what it keeps."""
+
     def __init__(self, start: Window, rows: int) -> None:
-        padded = start.padded(_TERMS)
-        series, self._spread = _knots(rows)
-        amplitudes = series @ np.array(list(chebyshev_vectors(padded, _TERMS))).reshape(_TERMS, -1)
-        amplitudes = amplitudes.reshape(len(series), padded.rank, padded.size)
-        self.end = Window(padded.two_j, padded.start, amplitudes[-1].T.copy()).trimmed(_LEAST_POPULATION)
-        p = np.einsum("nrw,nrw->nw", amplitudes, amplitudes)
-        reached = np.flatnonzero(p.max(axis=0) > _LEAST_POPULATION)
-        self._lowest = float(padded.levels[reached[0]])
-        self._at_knots = np.cumsum(p[:-1, reached[0] : reached[-1] + 1], axis=1)
-        self._at_knots /= self._at_knots[:, -1:].copy()
+        self._start = start
+        self._series, self._spread = _knots(rows)
         self._lock = threading.Lock()
         self._shots = 0
-        self._rows: _Rows | None = None
+        self._end: Window | None = None
+        self._at_knots: tuple[float, Array] | None = None
+        self._rows: GuidedRows | None = None
 
-    def _cumulative(self, rows: Array | slice) -> Array:
-        cumulative = self._spread[rows] @ self._at_knots
-        cumulative[:, -1] = 1
-        return cumulative
+    def end(self) -> Window:
+        if self._end is None:
+            self._basis()
+        assert self._end is not None
+        return self._end
 
-    def draw(self, rows: Array, uniform: Array) -> Array:
-        """All rows are filled in once the demand has paid for it. The outcomes are the same with or without them."""
+    def _basis(self) -> tuple[Window, Array]:
+        padded = self._start.padded(_TERMS)
+        basis = chebyshev_basis(padded, _TERMS)
+        end = (self._series[-1] @ basis).reshape(padded.rank, -1).T
+        self._end = Window(padded.two_j, padded.start, end).trimmed(_LEAST_POPULATION)
+        return padded, basis
+
+    def _cumulative_at_knots(self) -> tuple[float, Array]:
+        """The lowest outcome, and the cumulative probabilities from it."""
+        padded, basis = self._basis()
+        amplitudes = (self._series[:-1] @ basis).reshape(-1, padded.rank, padded.size)
+        p = np.einsum("nrw,nrw->nw", amplitudes, amplitudes)
+        reached = np.flatnonzero(p.max(axis=0) > _LEAST_POPULATION)
+        cumulative = np.cumsum(p[:, reached[0] : reached[-1] + 1], axis=1)
+        return float(padded.levels[reached[0]]), cumulative / cumulative[:, -1:]
+
+    def draw(self, rows: Array, rng: np.random.Generator) -> Array:
         with self._lock:
+            lowest, at_knots = self._at_knots or self._cumulative_at_knots()
+            if self._shots or len(rows) > _FEW_SHOTS:
+                self._at_knots = lowest, at_knots
             self._shots += len(rows)
-            if self._rows is None and 2 * self._shots > len(self._spread):
-                self._rows = _Rows(self._cumulative(slice(None)))
+            if self._rows is None and self._shots > max(_FEW_SHOTS, len(self._spread)):
+                self._rows = GuidedRows(self._spread, at_knots)
+        uniform = rng.random(len(rows))
         if self._rows is None:
-            return self._lowest + _first_above(self._cumulative(rows), uniform)
-        return self._lowest + self._rows.find(rows, uniform)
+            return lowest + first_above(self._spread[rows] @ at_knots, uniform)
+        return lowest + self._rows.find(rows, uniform)
 
 
 class TurnTable:
@@ -135,33 +118,38 @@ class TurnTable:
         """None where the window has grown too wide. That depends on the state alone, never on earlier shots."""
         with self._lock:
             while len(self._legs) <= index:
-                start = self._legs[-1].end if self._legs else self._start
-                entries = self._entries + (start.size + _LEG) * (self._rows * start.rank**0.5 + 2 * _TERMS * start.rank)
+                start = self._legs[-1].end() if self._legs else self._start
+                entries = self._entries + (start.size + LEG) * (self._rows * start.rank**0.5 + 2 * _TERMS * start.rank)
                 if entries > _MAX_ENTRIES and start.two_j > _SMALL_MULTIPLET:
                     return None
                 self._legs.append(_Leg(start, self._rows))
                 self._entries = entries
             return self._legs[index]
 
+    def reach(self) -> float:
+        """The phase at which the table ends, or one past a quarter turn."""
+        self._leg(min(_MAX_LEGS - 1, int(math.pi / 2 * radius(self._start) / LEG)))
+        return len(self._legs) * LEG / radius(self._start)
+
     def draw(self, theta: Array, rng: np.random.Generator) -> Array:
         """Outcomes, with NaN where the phase is past the end of the table."""
-        position, end = rng.random(len(theta)), _MAX_LEGS * self._rows
-        position += theta * (radius(self._start) * self._rows / _LEG)
-        uniform = rng.random(len(theta))
-        left = (position >= self._rows).nonzero()[0]
-        if 4 * len(left) < len(theta) and (first := self._leg(0)) is not None:
-            # Drawing a few shots twice is cheaper than gathering all the others.
-            nodes = position.astype(np.intp)
-            nodes[left] = 0
-            mu = first.draw(nodes, uniform)
-            mu[left] = np.nan
-            left = left[position[left] < end]
-        else:
-            mu, left = np.full(len(theta), np.nan), (position < end).nonzero()[0]
-        nodes = position[left].astype(np.intp)
+        position = rng.random(len(theta))
+        position += theta * (radius(self._start) * self._rows / LEG)
+        far = (position >= self._rows).nonzero()[0]
+        if 4 * len(far) >= len(theta) or (first := self._leg(0)) is None:
+            return self._leg_by_leg(position, rng)
+        # Drawing a few shots twice is cheaper than gathering all the others.
+        far_position, position[far] = position[far], 0
+        mu = first.draw(position.astype(np.intp), rng)
+        if len(far):
+            mu[far] = self._leg_by_leg(far_position, rng)
+        return mu
+
+    def _leg_by_leg(self, position: Array, rng: np.random.Generator) -> Array:
+        nodes = np.minimum(position, _MAX_LEGS * self._rows).astype(np.intp)
+        mu = np.full(len(nodes), np.nan)
         for index, where in groups(nodes // self._rows):
-            if (leg := self._leg(index)) is None:
+            if index == _MAX_LEGS or (leg := self._leg(index)) is None:
                 break
-            chosen = left[where]
-            mu[chosen] = leg.draw(nodes[where] - index * self._rows, uniform[chosen])
+            mu[where] = leg.draw(nodes[where] - index * self._rows, rng)
         return mu

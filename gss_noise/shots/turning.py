@@ -5,7 +5,7 @@ theta, and each is one level wider than the last. Long turns go in legs, and the
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import scipy
@@ -43,19 +43,30 @@ def coefficients(x: Array, terms: int) -> Array:
     return series
 
 
-def chebyshev_vectors(padded: Window, terms: int) -> Iterator[Array]:
-    """phi_0 ... phi_(terms-1), each of shape (rank, levels), for a window with ``terms`` empty levels on each side."""
+def _recur(padded: Window, rows: Sequence[Array]) -> Iterator[Array]:
+    """Write phi_0, phi_1, ... into ``rows``, where a row may come again after two others."""
     # The factors lie end to end, with no coupling across the joints, so that every operation runs along one line.
-    shape = (padded.rank, padded.size)
-    doubled = np.tile(np.append(2 * padded.couplings / radius(padded), 0), padded.rank)[:-1]
-    previous, current = padded.factors.T.ravel(), padded.generated().T.ravel() / radius(padded)
-    yield previous.reshape(shape)
-    for _ in range(terms - 1):
-        yield current.reshape(shape)
-        following = previous.copy()
-        following[1:] += doubled * current[:-1]
-        following[:-1] -= doubled * current[1:]
+    line = np.append(2 * padded.couplings / radius(padded), 0).astype(rows[0].real.dtype)
+    doubled = np.tile(line, padded.rank)[:-1]
+    scratch, previous, current = np.empty_like(rows[0][1:]), np.zeros_like(rows[0]), rows[0]
+    current[:] = padded.factors.T.ravel()
+    yield current
+    for index, following in enumerate(rows[1:]):
+        following[0], lower = previous[0], following[:-1]
+        np.add(previous[1:], np.multiply(doubled, current[:-1], scratch), following[1:])
+        np.subtract(lower, np.multiply(doubled, current[1:], scratch), lower)
+        if not index:
+            following /= 2
+        yield following
         previous, current = current, following
+
+
+def chebyshev_basis(padded: Window, terms: int) -> Array:
+    """Rows phi_0 ... phi_(terms-1), factor after factor, for a window that has ``terms`` empty levels on each side."""
+    basis = np.empty((terms, padded.factors.size), padded.factors.dtype)
+    for _ in _recur(padded, list(basis)):
+        pass
+    return basis
 
 
 def turned(window: Window, theta: float, digits: int = 16) -> Window:
@@ -65,11 +76,14 @@ def turned(window: Window, theta: float, digits: int = 16) -> Window:
         return window
     legs = math.ceil(abs(x) / _LEG)
     terms = term_count(abs(x) / legs, digits)
-    series = coefficients(np.array([x / legs]), terms)[0]
+    series = coefficients(np.array([x / legs]), terms)[0].tolist()
     for _ in range(legs):
         padded = window.padded(terms)
-        total = sum(weight * vector for weight, vector in zip(series, chebyshev_vectors(padded, terms), strict=True))
-        window = Window(padded.two_j, padded.start, np.asarray(total).T).trimmed(10 ** (-1.75 * digits))
+        total, *rows = np.zeros((4, padded.factors.size), np.result_type(padded.factors, np.float32))
+        add_to = scipy.linalg.get_blas_funcs("axpy", (total,))
+        for weight, vector in zip(series, _recur(padded, (rows * terms)[:terms]), strict=True):
+            total = add_to(vector, total, a=weight)
+        window = Window(padded.two_j, padded.start, total.reshape(padded.rank, -1).T).trimmed(10 ** (-1.75 * digits))
     return window
 
 

@@ -1,5 +1,6 @@
 """Exact shots of a window: from tables in the readout's plane, and by turning each shot elsewhere."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
@@ -9,14 +10,26 @@ from .._checks import Array
 from ..states.window import Window
 from .folding import principal
 from .source import Directions
-from .table import TurnTable
+from .table import LEG, TurnTable
 from .tilted import TiltedSampler
-from .turning import ENTRIES_AT_ONCE, DenseTurner, radius, within_quarter_turn
+from .turning import radius, within_quarter_turn
+from .whole import WholeSampler
 
 # Levels times rank above which a table costs more than turning each shot.
 LARGEST_TABLE_BASIS = 30_000
 # Levels above which turning each shot is too slow, if there is another way.
 _WIDEST_TURN = 513
+# Up to this size of the multiplet, a few far shots are turned in all of it, sooner than build the way to them.
+LARGEST_WHOLE = 1500
+# One leg of a pure state's table costs as much as this, over the multiplet's size, of such shots. Timed, and divided
+# by 4, since later calls may use the leg again.
+_SHOTS_PER_LEG = 10_000
+
+Draw = Callable[[Directions, np.random.Generator], Array]
+
+
+def fits_tables(window: Window, rank: float) -> bool:
+    return rank <= 2 or min(window.two_j + 1, window.size + 200) * rank <= LARGEST_TABLE_BASIS
 
 
 class WindowSampler:
@@ -31,32 +44,64 @@ class WindowSampler:
         self._may_skip = may_skip
 
     def draw(self, directions: Directions, rng: np.random.Generator) -> Array:
-        mu = self.from_tables(directions.theta, rng) if directions.azimuth is None else None
-        if mu is None:
-            mu = self._one_by_one(directions, rng)
+        theta, sign = within_quarter_turn(directions.theta)
+        directions = Directions(theta, directions.azimuth)
+        if directions.azimuth is None and self.has_tables:
+            mu = self._but_for_strays(self._from_tables, self._window.rank, directions, rng)
+        else:
+            mu = self._but_for_strays(self._one_by_one, 4 + self._window.size / 4, directions, rng)
         if not self._may_skip and len(missing := np.flatnonzero(np.isnan(mu))):
-            mu[missing] = self._densely(directions[missing], rng)
-        return mu
-
-    def from_tables(self, theta: Array, rng: np.random.Generator) -> Array | None:
-        """Outcomes in the readout's plane, with NaN past the tables' end. None if the rank is too high for tables."""
-        if self._tables is None:
-            return None
-        (positive, negative), (theta, sign) = self._tables, within_quarter_turn(theta)
-        if positive is negative:
-            return positive.draw(np.abs(theta), rng) * np.copysign(1, theta) * sign
-        mu, above, below = np.empty(len(theta)), np.flatnonzero(theta >= 0), np.flatnonzero(theta < 0)
-        mu[above] = positive.draw(theta[above], rng)
-        mu[below] = -negative.draw(-theta[below], rng)
+            mu[missing] = self._whole.draw(*_upright(directions[missing]), rng)
         return mu * sign
 
     @cached_property
-    def _tables(self) -> tuple[TurnTable, TurnTable] | None:
-        """For positive and for negative phases; the same object if the state is its own mirror image."""
+    def has_tables(self) -> bool:
+        return fits_tables(self._in_plane, self._in_plane.rank)
+
+    def reach(self) -> float:
+        """An angle from y past which only a few strays are drawn exactly."""
+        return max([self._farthest, *(table.reach() for table in (self._tables if self.has_tables else ()))])
+
+    def _but_for_strays(self, draw: Draw, leg_cost: float, directions: Directions, rng: np.random.Generator) -> Array:
+        """The choice depends on these directions alone, so that no order of calls can change an outcome."""
+        if self._window.two_j > LARGEST_WHOLE:
+            return draw(directions, rng)
+        legs = (np.abs(directions.theta) * (radius(self._window) / LEG)).astype(np.intp)
+        beyond = len(legs) - np.append(0, np.bincount(legs).cumsum())
+        per_leg = leg_cost * _SHOTS_PER_LEG / (self._window.two_j + 100)
+        built = np.argmin(per_leg * np.arange(len(beyond)) + beyond + (beyond > 0) * per_leg / leg_cost)
+        if not beyond[built]:
+            return draw(directions, rng)
+        mu, near, far = np.empty(len(legs)), np.flatnonzero(legs < built), np.flatnonzero(legs >= built)
+        if len(near):
+            mu[near] = draw(directions[near], rng)
+        mu[far] = self._whole.draw(*_upright(directions[far]), rng)
+        return mu
+
+    def _from_tables(self, directions: Directions, rng: np.random.Generator) -> Array:
+        (positive, negative), theta = self._tables, directions.theta
+        if positive is negative:
+            return positive.draw(np.abs(theta), rng) * np.copysign(1, theta)
+        mu, above, below = np.empty(len(theta)), np.flatnonzero(theta >= 0), np.flatnonzero(theta < 0)
+        mu[above] = positive.draw(theta[above], rng)
+        mu[below] = -negative.draw(-theta[below], rng)
+        return mu
+
+    def _one_by_one(self, directions: Directions, rng: np.random.Generator) -> Array:
+        mu, near = np.full(len(directions), np.nan), np.flatnonzero(np.abs(directions.theta) < self._farthest)
+        if len(near):
+            mu[near] = self._tilted.draw(*_upright(directions[near]), rng)
+        return mu
+
+    @cached_property
+    def _in_plane(self) -> Window:
         window = self._window.real_part()
-        window = replace(window, factors=principal(window.factors, 1e-9))
-        if window.rank > 2 and min(window.two_j + 1, window.size + 200) * window.rank > LARGEST_TABLE_BASIS:
-            return None
+        return window if window is self._window else replace(window, factors=principal(window.factors, 1e-9))
+
+    @cached_property
+    def _tables(self) -> tuple[TurnTable, TurnTable]:
+        """For positive and for negative phases; the same object if the state is its own mirror image."""
+        window = self._in_plane
         mirror, table = window.mirrored(), TurnTable(window)
         overlap, purity = (np.sum((window.factors.T @ other.factors) ** 2) for other in (mirror, window))
         return table, table if mirror.start == window.start and purity - overlap < 1e-14 else TurnTable(mirror)
@@ -66,8 +111,8 @@ class WindowSampler:
         return TiltedSampler(self._window)
 
     @cached_property
-    def _whole(self) -> DenseTurner:
-        return DenseTurner(self._window.padded(self._window.two_j))
+    def _whole(self) -> WholeSampler:
+        return WholeSampler(self._window)
 
     @cached_property
     def _farthest(self) -> float:
@@ -77,19 +122,8 @@ class WindowSampler:
             return np.inf
         return np.count_nonzero(window.size + 2 * (x + 6 * np.cbrt(x) + 4) <= _WIDEST_TURN) / radius(window)
 
-    def _one_by_one(self, directions: Directions, rng: np.random.Generator) -> Array:
-        theta, sign = within_quarter_turn(directions.theta)
-        mu, near = np.full(len(theta), np.nan), np.flatnonzero(np.abs(theta) < self._farthest)
-        if len(near):
-            azimuth = np.pi * (theta[near] < 0) + (0.0 if directions.azimuth is None else directions.azimuth[near])
-            mu[near] = self._tilted.draw(np.abs(theta[near]), azimuth, rng)
-        return mu * sign
 
-    def _densely(self, directions: Directions, rng: np.random.Generator) -> Array:
-        window, mu = self._whole.window, np.empty(len(directions))
-        shares = (np.abs(window.factors) ** 2).sum(axis=0)
-        for part in np.array_split(np.arange(len(mu)), 1 + len(mu) * window.size // ENTRIES_AT_ONCE):
-            chosen, columns = directions[part], rng.choice(window.rank, len(part), p=shares / shares.sum())
-            cumulative = np.cumsum(self._whole.probabilities(chosen.theta, chosen.azimuth, columns), axis=0)
-            mu[part] = window.levels[(cumulative < cumulative[-1] * rng.random(len(part))).sum(axis=0)]
-        return mu
+def _upright(directions: Directions) -> tuple[Array, Array]:
+    """The same directions with theta >= 0 and the azimuth within half a turn."""
+    azimuth = np.pi * (directions.theta < 0) + (0.0 if directions.azimuth is None else directions.azimuth)
+    return np.abs(directions.theta), azimuth - 2 * np.pi * np.rint(azimuth / (2 * np.pi))

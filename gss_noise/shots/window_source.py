@@ -17,11 +17,11 @@ from ..states.window import Window
 from .angles import AngleDistribution
 from .cloud import Cloud
 from .coherent_source import CoherentSource
-from .folding import folded, is_along_y, is_cheap_to_fold
+from .folding import folded, is_along_y, is_cheap_to_fold, least_rank
 from .husimi_grid import HusimiGrid
 from .source import Directions, Outcomes, Shots, ShotSource, merged
 from .turning import ENTRIES_AT_ONCE, DenseTurner, radius, term_count, turned, within_quarter_turn
-from .window_sampler import LARGEST_TABLE_BASIS, WindowSampler
+from .window_sampler import LARGEST_TABLE_BASIS, WindowSampler, fits_tables
 
 # Windows up to these sizes are turned densely for a distribution, and folded with their dephasing.
 _DENSE_FOR_DISTRIBUTIONS = 2100
@@ -54,7 +54,7 @@ class WindowSource(ShotSource):
             return general
         if not is_cheap_to_fold(self.window, axis, angles):
             return general
-        return _Folded(self.n, lambda: folded(self.window, axis, angles), general)
+        return _Folded(self, axis, angles, general)
 
     def particle_numbers(self, size: int, rng: np.random.Generator) -> Array | int:
         return self.n
@@ -67,6 +67,11 @@ class WindowSource(ShotSource):
         if self.fallback is not None and not self._is_narrow(LARGEST_TABLE_BASIS):
             return None
         return WindowSampler(self.window, may_skip=self.fallback is not None)
+
+    def exact_reach(self) -> float:
+        if self.fallback is None:
+            return math.inf
+        return 0.0 if self._sampler is None else self._sampler.reach()
 
     def _own_outcomes(self, directions: Directions, rng: np.random.Generator) -> Array | None:
         """NaN for each shot that is left to the fallback, or None for all."""
@@ -150,22 +155,36 @@ class _Folded(WindowSource):
 
     fallback: ShotSource
 
+    def __init__(self, before: WindowSource, axis: Axis, angles: AngleDistribution, general: ShotSource) -> None:
+        super().__init__(before.n, lambda: folded(before.window, axis, angles), general)
+        self._before, self._axis, self._angles = before, axis, angles
+
+    @cached_property
+    def _sampler(self) -> WindowSampler | None:
+        # The purity tells a hopeless case before it is folded.
+        window = self._before.window.trimmed(1e-11)
+        if not fits_tables(window, least_rank(window, self._axis, self._angles)):
+            return None
+        sampler = WindowSampler(self.window, may_skip=True)
+        return sampler if sampler.has_tables else None
+
     def dephased(self, axis: Axis, angles: AngleDistribution, general: ShotSource) -> ShotSource:
         joined = self.fallback.dephased(axis, angles, general)
         return super().dephased(axis, angles, general) if joined is general else joined
 
     def _own_outcomes(self, directions: Directions, rng: np.random.Generator) -> Array | None:
-        if directions.azimuth is not None or self._sampler is None:
-            return None
-        return self._sampler.from_tables(directions.theta, rng)
+        return super()._own_outcomes(directions, rng) if directions.azimuth is None else None
+
+    def exact_reach(self) -> float:
+        return max(super().exact_reach(), self.fallback.exact_reach())
 
 
 class PreparedSource(WindowSource):
     """One of the package's squeezed states, which exist at any size and have an asymptotic form."""
 
     def __init__(self, state: PureState) -> None:
-        super().__init__(state.n, state.window, Cloud(state.moments()))
-        self.state = state
+        self.state, self._moments = state, state.moments()
+        super().__init__(state.n, state.window, Cloud(self._moments))
 
     def prepared(self) -> State:
         return self.state
@@ -175,7 +194,7 @@ class PreparedSource(WindowSource):
 
     def _is_narrow(self, levels: int) -> bool:
         # The moments tell a hopeless case before its window is built.
-        if 12 * math.sqrt(self.state.moments().cov[1, 1]) > levels:
+        if 12 * math.sqrt(self._moments.cov[1, 1]) > levels:
             return False
         try:
             return super()._is_narrow(levels)

@@ -3,7 +3,16 @@ import pytest
 import scipy
 
 import gss_noise as gn
-from gss_noise.shots.binomial import SERIES_VARIANCE, SHORT_SERIES_VARIANCE, binomial, flipped, poisson, quantile
+from gss_noise.shots import binomial as module
+from gss_noise.shots.binomial import (
+    SERIES_VARIANCE,
+    SHORT_SERIES_VARIANCE,
+    binomial,
+    difference,
+    flipped,
+    poisson,
+    quantile,
+)
 
 
 @pytest.mark.parametrize("p", [1e-9, 0.01, 0.2, 0.5, 0.97])
@@ -14,6 +23,24 @@ def test_the_series_is_within_its_total_variation(p, variance):
     outcomes = np.arange(np.ceil(values[0]) + 1, np.floor(values[-1]))
     edges = scipy.stats.norm.cdf(np.interp(np.append(outcomes - 0.5, outcomes[-1] + 0.5), values, z))
     assert np.abs(np.diff(edges) - scipy.stats.binom.pmf(outcomes, count, p)).sum() / 2 < 2.2e-6
+
+
+@pytest.mark.parametrize(("p", "q", "share"), [(0.01, 0.01, 0.5), (1e-3, 0.3, 0.9), (0.98, 0.02, 0.3), (0.5, 0, 1)])
+def test_a_difference_is_within_its_total_variation(p, q, share, monkeypatch):
+    """Evenly spaced normal numbers stand in for random ones, and show where each outcome begins."""
+    total, z = (
+        (SHORT_SERIES_VARIANCE + 1) / (share * p * (1 - p) + (1 - share) * q * (1 - q)),
+        np.linspace(-5.5, 5.5, 10**6),
+    )
+    counts, others = (np.full(len(z), round(part * total)) for part in (share, 1 - share))
+    monkeypatch.setattr(module, "normals", lambda size, rng: z)
+    drawn = difference(counts, p, others, q, None)
+    steps = np.flatnonzero(np.diff(drawn))
+    exact = scipy.signal.fftconvolve(
+        *(scipy.stats.binom.pmf(np.arange(k[0] + 1), k[0], chance) for k, chance in ((counts, p), (others, 1 - q)))
+    )
+    below = scipy.stats.norm.cdf((z[steps] + z[steps + 1]) / 2)
+    assert np.abs(below - np.cumsum(exact)[(drawn[steps] + others[0]).astype(int)]).max() < 4e-6
 
 
 def assert_follows(drawn, distribution, rng):

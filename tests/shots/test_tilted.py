@@ -3,10 +3,14 @@ import pytest
 from brute_force import fit_p_value, random_density
 
 import gss_noise as gn
-from gss_noise.shots import tilted
 from gss_noise.shots.bare import bare_source
+from gss_noise.shots.kets import RealKets
 from gss_noise.shots.source import merged
+from gss_noise.shots.tilted import TiltedSampler
+from gss_noise.shots.whole import WholeSampler
 from gss_noise.states.convert import as_state
+
+AZIMUTH = 2.9
 
 
 def exact(state, theta, azimuth):
@@ -23,6 +27,15 @@ class Constant:
         return np.full(size, self.value, dtype)
 
 
+def both_parts(window):
+    return np.hstack([RealKets(window).draw(np.array([AZIMUTH]), Constant(part)) for part in (-1, 2)])
+
+
+def distance(outcomes, amplitudes, state, theta):
+    p = (amplitudes.astype(float) ** 2).sum(axis=1)
+    return np.abs(merged([gn.Outcomes(outcomes, -p / p.sum(), state.n), exact(state, theta, AZIMUTH)]).p).sum() / 2
+
+
 @pytest.mark.parametrize(
     ("state", "x"),
     [
@@ -35,14 +48,33 @@ class Constant:
     ],
     ids=str,
 )
-def test_single_precision_is_within_its_total_variation(state, x):
-    window, theta, azimuth = state.window().trimmed(1e-11), 2 * x / (state.n + 1), 2.9
-    sampler, index = tilted.TiltedSampler(window), round(x / 2 / max(4, window.size / 16))
-    outcomes, matrix = sampler._station(index)
-    kets = np.hstack([sampler._real_kets(np.float32([azimuth]), Constant(part)) for part in (-1, 2)])
-    p = ((matrix @ sampler._turned_modes(kets, np.float32([x - 2 * index * sampler._reach] * 2))) ** 2).sum(axis=1)
-    difference = merged([gn.Outcomes(outcomes, -p / p.sum(), state.n), exact(state, theta, azimuth)])
-    assert np.abs(difference.p).sum() / 2 < 2e-5
+def test_stations_are_within_their_total_variation(state, x):
+    window, theta = state.window().trimmed(1e-11), 2 * x / (state.n + 1)
+    sampler = TiltedSampler(window)
+    index = round(theta / sampler.spacing)
+    amplitudes = sampler.amplitudes(both_parts(window), np.full(2, theta), index)
+    assert distance(sampler.station(index)[0], amplitudes, state, theta) < 2e-5
+
+
+@pytest.mark.parametrize(
+    "state",
+    [gn.GaussianState(n, s2) for n, s2 in ((1, 1), (2, 0.01), (7, 0.5), (1300, 0.003), (4001, 0.2))]
+    + [gn.TwistedState(301, 0.1)],
+    ids=str,
+)
+def test_the_whole_multiplet_is_within_its_total_variation(state):
+    window, theta = state.window().trimmed(1e-11), 1.3
+    amplitudes = WholeSampler(window).amplitudes(both_parts(window), np.full(2, theta))
+    assert distance(np.arange(len(amplitudes)) - state.n / 2, amplitudes, state, theta) < 2e-5
+
+
+def test_a_few_far_shots_are_exact_where_many_would_be_asymptotic():
+    state, theta = gn.GaussianState(1400, 0.003), np.full(100, -1.2)
+    source, rng = bare_source(state), np.random.default_rng(1)
+    calls = [source.draw(gn.Directions(theta), rng) for _ in range(30)]
+    assert not any(shots.asymptotic for shots in calls)
+    mu = np.concatenate([shots.mu for shots in calls])
+    assert fit_p_value(mu, *gn.outcome_distribution(state, theta=-1.2)) > 1e-4
 
 
 @pytest.mark.parametrize(
