@@ -82,7 +82,7 @@ def plan(arguments: Namespace) -> bool:
         except UnsupportedError as refusal:
             warn(f"the plan was not checked by exact simulation: {refusal}")
     facts = request.yardsticks(cascade, request.settings["budget"], predicted.rmse)
-    cost = contrast_cost(cascade, **request.conditions)
+    cost = contrast_cost(cascade, request.believed, motion=request.conditions.get("motion"))
     document = predicted.to_dict() | facts | {"contrast_error": CONTRAST_ERROR, "contrast_cost": cost}
     document |= {"notes": cascade.notes, "cascade": json.loads(cascade.to_json())}
     document["simulation"] = simulated and simulated.to_dict()
@@ -90,7 +90,6 @@ def plan(arguments: Namespace) -> bool:
     notes = [note for note in cascade.notes[1:] if note not in predicted.notes]
     if cost > _BRITTLE:
         notes.append("The plan is brittle. Give --tolerate with a little less noise, and again with a little more.")
-    facts[f"rmse factor if the contrast is {CONTRAST_ERROR:.0%} off"] = cost
     shown = fact_table("Against the limits", facts, notes)
     show(arguments, document, predicted, *([simulated] if simulated else []), shown)
     return True

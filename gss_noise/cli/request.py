@@ -62,11 +62,15 @@ class Request:
         return with_fit(self.settings, self.noise)
 
     @property
+    def believed(self) -> list[Channel]:
+        return believed(self.settings, self.noise)
+
+    @property
     def conditions(self) -> dict[str, Any]:
         return conditions(self.settings, self.noise)
 
     def cascade(self) -> Cascade:
-        return self.strategy.build(self.settings, believed(self.settings, self.noise))
+        return self.strategy.build(self.settings, self.believed)
 
     def yardsticks(self, cascade: Cascade, budget: int, rmse: float) -> dict[str, float | None]:
         settings = self.settings | {BEST_CASE.name: True}

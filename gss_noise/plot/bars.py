@@ -76,7 +76,7 @@ def draw_bars(ax: Axes, series: Mapping[str, Mapping[str, float]], remarks: Sequ
         legend[label] = {"color": colour, "linewidth": 5, "solid_capstyle": "butt"}
         if len(kept) == 1:
             ax.bar_label(drawn, remarks, fmt="%.3g", padding=3, fontsize=7)
-            ax.margins(x=0.6 if remarks else 0.2)
+            ax.margins(x=0.6 if remarks else 0.3)
     ax.set_yticks(range(len(places)), [textwrap.fill(name, _LETTERS_IN_A_NAME) for name in places], parse_math=False)
     ax.set_ylim(len(places) - 0.5, -0.5)
     add_legend(ax, legend)

@@ -15,6 +15,10 @@ from .style import GUIDE
 _DASHES = (":", (0, (6, 2)), (0, (3, 1, 1, 1)))
 # Curves closer than this share of their height are drawn as one.
 _APART = 0.03
+# How the names of the parameters begin on which a yardstick does not depend, so that their curves share one.
+_OF_THE_CASCADE = ("strategy", "n0", "copies", "statistics", "tolerate", "assumed", "motion")
+_IRRELEVANT = {"best_case": _OF_THE_CASCADE, **dict.fromkeys(("bound", "sql"), (*_OF_THE_CASCADE, "estimator"))}
+_LEGEND_NAMES = GUIDE_NAMES | {"best_case": "best case, phase known"}
 _OUTSIDE_THE_BOUND = "a noise-free step 0 is outside the bound"
 
 
@@ -27,7 +31,7 @@ def draw_guides(ax: Axes, selection: Selection) -> dict[str, dict[str, Any]]:
         look = {"color": GUIDE, "linestyle": _DASHES[number % len(_DASHES)], "linewidth": 0.9}
         is_column = isinstance(guide, str)
         if _draw(ax, _column(selection, guide) if is_column else _power_law(selection, guide), look):
-            entries[GUIDE_NAMES.get(guide, guide.replace("_", " ")) if is_column else guide["label"]] = look
+            entries[_LEGEND_NAMES.get(guide, guide.replace("_", " ")) if is_column else guide["label"]] = look
     if is_error and "bound" in (*guides, panel.get("over")) and any(map(_escapes_the_bound, selection.rows)):
         entries[_OUTSIDE_THE_BOUND] = {"linestyle": "none"}
     return entries
@@ -39,7 +43,9 @@ def _escapes_the_bound(row: Row) -> bool:
 
 
 def _column(selection: Selection, column: str) -> list[Array]:
-    parts = grouped(selection.rows, selection.other_parameters([selection.panel["x"]])).values()
+    ignored = _IRRELEVANT.get(column, ())
+    others = [name for name in selection.other_parameters([selection.panel["x"]]) if not name.startswith(ignored)]
+    parts = grouped(selection.rows, others).values()
     return [np.array(pairs, dtype=float) for part in parts if (pairs := selection.pairs(part, column))]
 
 

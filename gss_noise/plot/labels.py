@@ -112,7 +112,9 @@ def _entry(name: str, value: Any) -> str:
         return str(value).replace("_", " ")
     if isinstance(value, str):
         return _CHOICES.get((name, value)) or _PHRASES.get(name.rpartition("_")[2], "{}").format(value)
-    return f"{_SYMBOLS.get(name, name.removeprefix('states_').replace('_', ' '))} = {short_number(value)}"
+    words = _SYMBOLS.get(name, name.removeprefix("states_").replace("_", " "))
+    unit = " dB" * name.endswith("_db")
+    return f"{words.removesuffix(' db')} = {short_number(value)}{unit}"
 
 
 def short_number(value: float) -> str:

@@ -80,6 +80,8 @@ class _Drawing:
         rows, others = self.selection.rows, self.selection.other_parameters([self.x])
         by = self.panel.get("by", others if len(grouped(rows, others)) <= len(COLOURS) else others[-1:])
         rest = [name for name in others if name not in by]
+        # Where the colours tell all curves apart, the shapes have nothing to add.
+        rest = rest if len(grouped(rows, [*by, *rest])) > len(grouped(rows, by)) else []
         colours, shapes = grouped(rows, by), list(grouped(rows, rest))
         palette = (
             COLOURS
@@ -105,9 +107,12 @@ class _Drawing:
                 }
                 drawn = self._series(series, look)
                 if number in named:
-                    self.legend.setdefault(describe(by, series[0]), {"color": look["color"]} if rest else drawn)
+                    label = describe(by, series[0]) or series[0]["sweep"] * (len(colours) > 1)
+                    self.legend.setdefault(label, {"color": look["color"]} if rest else drawn)
                 if shape < MOST_ENTRIES:
-                    shape_entries[describe(rest, series[0])] = drawn | {"color": "black"}
+                    shape_entries[describe(rest, series[0]) or series[0]["sweep"] * (len(shapes) > 1)] = drawn | {
+                        "color": "black"
+                    }
         self.legend |= shape_entries
         if self.line and self.points:
             solver = self.points.startswith("solver")

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from ..study.figure_spec import LINE_PREFIXES, POINT_PREFIXES, read_panel
+from ..errors import warn
+from ..study.figure_spec import LINE_PREFIXES, POINT_PREFIXES, read_panel, remedy
 from ..study.results import Results, require_results
 from ..study.tasks import OUTPUTS
 
@@ -39,7 +40,10 @@ class Selection:
             .where(**panel.get("where", {}))
         )
         rows = [row for row in chosen.rows if row[panel["x"]] is not None]
-        return cls(panel, replace(chosen, rows=[row for row in rows if "over" not in panel or row[panel["over"]]]))
+        kept = [row for row in rows if "over" not in panel or row[panel["over"]]]
+        if len(kept) < len(rows):
+            warn(f"{len(rows) - len(kept)} rows are not drawn, for lack of {panel['over']}{remedy(panel['over'])}")
+        return cls(panel, replace(chosen, rows=kept))
 
     @property
     def rows(self) -> list[dict[str, Any]]:

@@ -107,7 +107,7 @@ def read_panel(entry: Any, columns: Columns) -> dict[str, Any]:
         panel["over"] = _column("over", panel["over"], list(_YARDSTICKS))
         for name in panel["sweep"]:
             if panel["over"] not in columns[name]:
-                raise InputError(f"the sweep {name!r} has no column {panel['over']}{_remedy(panel['over'])}")
+                raise InputError(f"the sweep {name!r} has no column {panel['over']}{remedy(panel['over'])}")
     if "by" in panel:
         panel["by"] = [_column("by", name, known) for name in one_or_more(panel["by"])]
     if "where" in panel:
@@ -131,12 +131,13 @@ def read_panel(entry: Any, columns: Columns) -> dict[str, Any]:
 
 def _column(key: str, value: Any, allowed: list[str]) -> str:
     if normal_name(value) in set(_YARDSTICKS) - set(allowed):
-        raise InputError(f"{key}: these sweeps have no column {normal_name(value)}{_remedy(normal_name(value))}")
+        raise InputError(f"{key}: these sweeps have no column {normal_name(value)}{remedy(normal_name(value))}")
     return _checks.choice(key, normal_name(value), dict.fromkeys(allowed))
 
 
-def _remedy(column: str) -> str:
-    return '; it belongs to the task "cascade"' + ", with with_best_case = true" * (column == "best_case")
+def remedy(column: str) -> str:
+    """How to come by a yardstick."""
+    return '; the task "cascade" gives it' + " where with_best_case = true" * (column == "best_case")
 
 
 def _sweep(name: Any, names: Collection[str]) -> str:

@@ -58,7 +58,8 @@ def test_a_plan_is_checked_saved_and_accepted_again(command):
     assert command("predict --cascade plan.json --loss 0.01 --json")["rmse"] == planned["rmse"]
     assert command("simulate --cascade plan.json --loss 0.01 --json")["rmse"] == planned["simulation"]["rmse"]
     assert "--overwrite" in command("plan --budget 100 --out plan.json", 2)
-    assert "rmse over bound" in command("plan --budget 1000 --trials 0 --out plan.json --overwrite")
+    printed = command("plan --budget 1000 --trials 0 --out plan.json --overwrite")
+    assert all(words in printed for words in ("rmse over bound", "rmse over best case", "2% in the assumed contrast"))
 
 
 def test_conditions_and_steps_as_words(command):

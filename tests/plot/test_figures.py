@@ -144,6 +144,8 @@ def test_ratios_to_a_yardstick(results):
     ax = gn.plot.lines(first, over="bound", guides="bound")
     np.testing.assert_allclose(ax.lines[0].get_ydata(), first["predicted_rmse"] / first["bound"])
     np.testing.assert_allclose(ax.lines[-1].get_ydata(), 1)
+    with pytest.warns(gn.ValidityWarning, match="8 rows.*with_best_case"):
+        gn.plot.lines(results, over="best_case")
     cells = gn.plot.heat_map(results, "depth", "depolarization_p", over="sql").collections[0].get_array()
     np.testing.assert_allclose(cells.ravel(), results["simulated_rmse"] / results["sql"])
 
