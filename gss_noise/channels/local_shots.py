@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -9,6 +10,8 @@ from .._checks import AXES, Array
 from ..shots.binomial import flipped
 from ..shots.flips import after_flips
 from ..shots.source import Directions, Effect, Outcomes, Shots, ShotSource, WrappedSource, groups, merged
+from ..states.operators import rotate_vectors
+from .dephasing import CollectiveDephasing
 from .qubit_maps import has_symmetry
 
 
@@ -27,14 +30,15 @@ class Misread(WrappedSource):
         return super().then(channel)
 
     def draw(self, directions: Directions, rng: np.random.Generator) -> Shots:
-        clean, up_chance, down_chance = self._readout(directions)
-        return flipped(self.inner.draw(clean, rng), up_chance, down_chance, rng)
+        source, matrix = self._levelled if directions.azimuth is None else (self.inner, self.matrix)
+        clean, up_chance, down_chance = self._readout(directions, matrix)
+        return flipped(source.draw(clean, rng), up_chance, down_chance, rng)
 
     def particle_numbers(self, size: int, rng: np.random.Generator) -> Array | int:
         return self.inner.particle_numbers(size, rng)
 
     def distribution(self, directions: Directions, weights: Array) -> list[Outcomes]:
-        clean, *chances = self._readout(directions)
+        clean, *chances = self._readout(directions, self.matrix)
         pairs, labels = np.unique(np.broadcast_arrays(*chances, weights)[:2], axis=1, return_inverse=True)
         totals: dict[int | None, Outcomes] = {}
         for label, where in groups(labels):
@@ -46,14 +50,28 @@ class Misread(WrappedSource):
                 totals[n] = merged([totals[n], misread]) if n in totals else misread
         return list(totals.values())
 
-    def _readout(self, directions: Directions) -> tuple[Directions, Array | float, Array | float]:
+    @cached_property
+    def _levelled(self) -> tuple[ShotSource, Array]:
+        """The noise tilts the readout's plane. Tilting the state back, once, keeps the shots on its tables."""
+        if not self.matrix[:2, 2].any():
+            return self.inner, self.matrix
+        normal = np.linalg.svd(self.matrix[:2]).Vh[2]
+        x, y, z = normal * math.copysign(1, normal[2])
+        if not (x or y):
+            return self.inner, self.matrix
+        turn = CollectiveDephasing(distribution=[angle := math.atan2(math.hypot(x, y), z)], axis=(y, -x, 0))
+        matrix = rotate_vectors(self.matrix.T, turn.rotation_axis, angle).T
+        matrix[:2, 2] = 0
+        return self.inner.then(turn), matrix
+
+    def _readout(self, directions: Directions, matrix: Array) -> tuple[Directions, Array | float, Array | float]:
         """The clean directions, and the chances that up reads as down and that down reads as up."""
         if directions.azimuth is None and has_symmetry(self.change, AXES["z"]):
-            x, y, _ = self.matrix[1]
+            x, y, _ = matrix[1]
             chance = max(float(self.blur[1, 1]), 0.0) / (2 + 2 * math.hypot(x, y))
             return Directions(directions.theta + math.atan2(x, y)) if x or y < 0 else directions, chance, chance
         vectors = directions.vectors()
-        clean = self.matrix.T @ vectors
+        clean = matrix.T @ vectors
         lost = np.einsum("is,is->s", vectors, self.blur @ vectors)
         chance = lost / (2 + 2 * np.sqrt(np.einsum("is,is->s", clean, clean)))
         bias = self.change[1:, 0] / 2 @ vectors

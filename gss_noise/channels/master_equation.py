@@ -18,7 +18,7 @@ from ..states.base import SpinMoments
 from ..states.blocks import BlockKey, Blocks
 from ..states.density import DensityMatrix
 from ..states.moments import mix
-from .base import Channel, Lindblad
+from .base import Channel, Cost, Lindblad
 from .block_equation import MOST_ENTRIES, BlockEquation, entry_count, too_large
 from .mesolve import untidied
 from .operator_text import OperatorText
@@ -31,6 +31,8 @@ OperatorsOf: TypeAlias = Callable[[Space], Sequence[Qobj] | Qobj] | str
 _RAREST_NUMBER = 1e-14
 # Products of larger entries could overflow.
 _LARGEST_ENTRY = 1e50
+# For each entry of the matrix: a Liouvillian with a few diagonals, and the integrator's stages.
+_BYTES_TO_SOLVE = 400
 
 
 @dataclass(frozen=True, repr=False)
@@ -112,6 +114,10 @@ class MasterEquation(Channel):
     def block_keys_after(self, before: Iterable[BlockKey]) -> Iterable[BlockKey]:
         spaces = self._spaces(before)
         return [*(key for space in set(spaces.values()) for key in space.blocks()), (0, 0)]
+
+    def density_cost(self, before: Iterable[BlockKey]) -> Cost:
+        entries = [entry_count(space.n, space.basis) for space in self._spaces(before).values()]
+        return Cost(memory=_BYTES_TO_SOLVE * max(entries, default=0))
 
     def require_size(self, n: float) -> None:
         _require_entries(n, self.basis)

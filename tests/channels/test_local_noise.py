@@ -134,6 +134,14 @@ def test_a_product_state_of_any_size_stays_binomial():
     np.testing.assert_allclose(p, scipy.stats.binom.pmf(mu + n / 2, n, readout(one, spin_of(1), 0.3)[1]), atol=1e-12)
 
 
+@pytest.mark.parametrize("n", [300, 10**5])
+def test_shots_in_a_tilted_plane_follow_the_distribution(n):
+    state, theta = gn.GaussianState(n, 4 / n), 3 / n
+    noise = gn.LocalNoise.from_jumps([(DOWN + X + Z) / n**0.5], 1, 2 * X / n + 0.2 * Y)
+    shots = shot_source(state, [noise]).draw(gn.Directions(np.full(20_000, theta)), np.random.default_rng(2))
+    assert not shots.asymptotic and fit_p_value(shots.mu, *gn.outcome_distribution(state, noise, theta)) > 1e-4
+
+
 def test_simulation_follows_the_prediction():
     noise = gn.LocalNoise.from_jumps([0.1 * DOWN, 0.05 * X], 1, 0.02 * Z)
     cascade = gn.standard_cascade(200, 2)
