@@ -11,6 +11,7 @@ from ..protocol.cascade import Cascade
 from ..protocol.prediction import Prediction, predict
 from ..protocol.spread import Carrier
 from ..protocol.stages import stages
+from .draft import Draft
 from .drafting import best_drafts
 from .problem import Outlook, Problem
 
@@ -21,6 +22,8 @@ _CLEARLY = 1.1
 # While the best plan is doubted, the planner tries again with these factors on what a prediction only estimates.
 # Strays fall off exponentially, so even the last costs few particles.
 _CAUTIONS = (5, 60, 3000)
+# If caution does not bring the risk below this share of what it was, the limits leave no safer plan.
+_SAFER = 0.9
 
 
 @dataclass(frozen=True)
@@ -77,12 +80,15 @@ class Candidate:
 
 def best_candidate(problem: Problem) -> Candidate:
     """The plan of least predicted error or, if that is doubted, a safer one that costs little."""
-    best, *rivals = _candidates(problem)
-    best = reduce(Candidate.or_better, rivals, best)
+    drafts = best_drafts(problem)
+    best, risk = reduce(Candidate.or_better, _candidates(drafts, problem)), _risk(drafts[0], problem)
     for caution in _CAUTIONS:
         if best.is_trusted:
             break
-        rivals = _candidates(replace(problem, caution=caution))
+        drafts, before = best_drafts(replace(problem, caution=caution)), risk
+        if (risk := _risk(drafts[0], problem)) > _SAFER * before:
+            break
+        rivals = _candidates(drafts, problem)
         # More caution would only cost more.
         if rivals[0].worst > best.price:
             break
@@ -90,7 +96,12 @@ def best_candidate(problem: Problem) -> Candidate:
     return best
 
 
-def _candidates(problem: Problem) -> list[Candidate]:
-    cascades = [problem.cascade(draft) for draft in best_drafts(problem)]
+def _risk(draft: Draft, problem: Problem) -> float:
+    """What is only estimated, over the rest of the mean square error."""
+    return float(problem.error(draft) / replace(problem, caution=0).error(draft)) - 1
+
+
+def _candidates(drafts: list[Draft], problem: Problem) -> list[Candidate]:
+    cascades = [problem.cascade(draft) for draft in drafts]
     cascades += [variant for cascade in cascades for variant in problem.offer.variants(cascade)]
     return sorted((Candidate.of(cascade, problem.outlook) for cascade in cascades), key=lambda found: found.worst)

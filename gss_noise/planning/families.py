@@ -16,19 +16,21 @@ from ..protocol.signal import Signal
 from ..states.coherent import CoherentState
 from ..states.gaussian import GaussianState
 from .limits import Limits
-from .offer import NODE_SPACING, Offer, Signals, geometric
+from .offer import Offer, Signals
 from .table import SignalSpline, spline
 
 # The least w = s2 n. Narrower states lose contrast faster than they gain squeezing, and depend on the parity of n.
 LEAST_WIDTH = 1.5
 # From here up, a squeezed state gains nothing that is worth its preparation.
 UNSQUEEZED = 0.999
+# An edge of the dial is found to this share, which is 0.001 dB.
+RESOLUTION = 2e-4
 # The dials that the search tries for each size.
 _DIALS = 40
-# The fewest nodes along each side of a table, which are enough for a cubic spline and a check on it.
-_LEAST_NODES = 6
+# A side of a table has so many nodes, and one more for each such stretch of its logarithm.
+_LEAST_NODES, _LOG_PER_NODE = 6, 3.0
 # Nodes and dials go as this power of an even grid, and so crowd at the narrow end, where the signal bends most.
-_CROWDING = 1.25
+_CROWDING = 1.5
 # The table's edge is itself a spline, so the true edge may lie this share of its width beyond.
 _OVERHANG = 0.1
 
@@ -40,9 +42,9 @@ class Family(Offer):
     def _node(self, n: int, dial: float) -> Step:
         """The step that stands in the table."""
 
-    @abstractmethod
     def _edges(self, n: int) -> tuple[float, float]:
-        """The least and the greatest dial of the table at one of its sizes."""
+        """The least and the greatest dial of the table. A limit on squeezing would only put a kink into it."""
+        return float(narrowest(n)), 1.0
 
     @abstractmethod
     def dial_range(self, n: Array) -> tuple[Array, Array]: ...
@@ -53,15 +55,16 @@ class Family(Offer):
 
     @cached_property
     def _nodes(self) -> Array:
-        spacing = min(NODE_SPACING, math.log((self.largest + 1) / self.smallest) / _LEAST_NODES)
-        sizes = geometric(self.smallest, self.largest, spacing)
+        ratio = self.largest / self.smallest
+        sizes = np.rint(self.smallest * ratio ** _node_places(ratio))
         # One parity keeps the narrowest states on one smooth curve.
-        sizes[1:-1] += sizes[1:-1] % 2
+        sizes = np.clip(sizes + sizes % 2, self.smallest, self.largest)
+        sizes[[0, -1]] = self.smallest, self.largest
         return np.unique(sizes).astype(np.int64)
 
     @cached_property
     def _places(self) -> Array:
-        return places(max(_LEAST_NODES, math.ceil(math.log(self.largest) / NODE_SPACING) + 2))
+        return _node_places(self.largest)
 
     @cached_property
     def _grid(self) -> tuple[Array, list[Step]]:
@@ -108,10 +111,6 @@ class Gaussian(Family):
     def _node(self, n: int, dial: float) -> Step:
         return Step(GaussianState(n, dial))
 
-    def _edges(self, n: int) -> tuple[float, float]:
-        # The table ignores the limit on squeezing, which would put a kink into it.
-        return float(narrowest(n)), 1.0
-
 
 def narrowest(n: Array | int) -> Array:
     return np.minimum(LEAST_WIDTH / n, 1.0)
@@ -123,6 +122,11 @@ def smallest_squeezed(limits: Limits) -> int:
 
 def places(count: int) -> Array:
     return np.linspace(0, 1, count) ** _CROWDING
+
+
+def _node_places(ratio: float) -> Array:
+    """For a quantity that varies by this ratio."""
+    return places(_LEAST_NODES + math.ceil(math.log(ratio) / _LOG_PER_NODE))
 
 
 def boundary(holds: Callable[[float], bool], inside: float, outside: float, resolution: float) -> float:

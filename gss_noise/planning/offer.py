@@ -21,9 +21,11 @@ from .table import SignalSpline, packed, unpacked
 # The signals of arrays of sizes and dials, under one noise.
 Signals = Callable[[Array, Array], Signal]
 
-# Spacings in log n, of the sizes that the search tries and of a table's nodes. Equal ensembles need a search for each
-# size, so they get fewer. benchmarks/plans.py shows what the grids leave, as the most that a tighter limit gains.
-_SIZE_SPACING, _EQUAL_SIZE_SPACING, NODE_SPACING = 0.1, 0.2, 1.4
+# Spacings in log n, of the sizes that the search tries. Equal ensembles need a search for each size, so they get
+# fewer. benchmarks/plans.py shows what the grids leave, as the most that a tighter limit gains.
+_SIZE_SPACING, _EQUAL_SIZE_SPACING = 0.1, 0.2
+# The same, for the nodes of the coherent states' table.
+_NODE_SPACING = 0.7
 # A state that is made for a limit on squeezing may pass it by this many dB of rounding.
 _ROUNDING_DB = 1e-9
 
@@ -89,7 +91,7 @@ class Coherent(Offer):
         return Step(CoherentState(n), copies)
 
     def _tabulated(self, channels: Sequence[Channel], rejects_outliers: bool) -> Signals:
-        sizes = geometric(self.smallest, self.largest, NODE_SPACING / 3)
+        sizes = geometric(self.smallest, self.largest, _NODE_SPACING)
         # From the largest down, so that a channel with a largest size refuses before any work is done.
         signals = [calibrate(CoherentState(n), channels, rejects_outliers) for n in sizes[::-1].tolist()]
         table = SignalSpline(np.log(sizes), np.ones(1), signals[::-1])

@@ -16,6 +16,8 @@ _MOST_ROWS = 50
 _FEW_COPIES = 6
 # In so many of the costliest steps, other numbers of copies get a polish of their own.
 _COSTLY_STEPS = 4
+# Such a polish does not make up for more than this factor in the mean square error.
+_IN_REACH = 1.08
 # Exchanges between two steps are tried among so many, for up to so many rounds, while each gains this share.
 _TRADING_STEPS, _MOST_TRADES, _LEAST_GAIN = 12, 30, 1e-6
 # A whole number that the solver misses by this much is still meant.
@@ -45,11 +47,25 @@ def finished(draft: Draft, problem: Problem) -> Draft:
     for row in costly[draft.copies[costly] <= 2 * _FEW_COPIES]:
         for change in (-1, 1):
             while 1 <= draft.copies[row] + change <= problem.limits.max_copies:
-                rival = _with_copies(draft, draft.copies + change * (np.arange(len(draft)) == row), problem)
+                start = _recounted(draft, row, change, problem)
+                rival = _with_copies(start, start.copies, problem) if problem.error(start) < _IN_REACH * error else None
                 if rival is None or (rival_error := problem.error(rival)) > (1 - STEP_CHARGE) * error:
                     break
                 draft, error = rival, rival_error
     return _traded(draft, problem)
+
+
+def _recounted(draft: Draft, row: int, change: int, problem: Problem) -> Draft:
+    """With ``change`` more copies in one row, which share the particles that it had as far as the limits allow."""
+    copies = draft.copies + change * (np.arange(len(draft)) == row)
+    factor = draft.copies / copies
+    if problem.limits.equal_ensembles:
+        factor[:] = problem.costs(draft).sum() / problem.costs(replace(draft, copies=copies)).sum()
+    n = np.clip(draft.n * factor, *size_range(draft, problem))
+    # The best squeezing goes as n^(-1/3) where it meets the bend of the long axis.
+    dial = draft.dial * np.cbrt(draft.n / n) if problem.offer.is_continuous else draft.dial
+    dial[: problem.opening_rows] = 1
+    return _dialled(Draft(n, dial, copies), problem)
 
 
 def _pruned(draft: Draft, problem: Problem) -> Draft:
