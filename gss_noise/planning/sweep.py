@@ -42,20 +42,7 @@ class Sweep:
         top = boundary(lambda dial: bool(step_at(dial)), dials[first], dials[max(first - 1, 0)], RESOLUTION)
         self._first = self._figures(top)
         self._dials, self._distances = [top], [0.0]
-        move, slope, is_closing = _STRIDE, math.inf, False
-        while self._dials[-1] > floor and move > _LEAST_MOVE and not (is_closing and move * slope < RESOLUTION):
-            dial = max(self._dials[-1] * math.exp(-move), floor)
-            move, gain = math.log(self._dials[-1] / dial), self._distance(dial) - self._distances[-1]
-            if gain > 2 * _STRIDE and (gain == math.inf or move > RESOLUTION**2):
-                move, is_closing = move / 2, is_closing or gain == math.inf
-                continue
-            if ends_at_best and self._is_worse(dial, self._dials[-1]):
-                self._end_at_best(dial)
-                break
-            self._dials.append(dial)
-            self._distances.append(self._distances[-1] + max(gain, 0))
-            slope = gain / move if gain > 0 else 1.0
-            move = move / 2 if is_closing else min(2 * move, _STRIDE / slope)
+        self._walk(floor, ends_at_best)
 
     @property
     def length(self) -> float:
@@ -80,6 +67,25 @@ class Sweep:
         step = self._step_at(dial)
         assert step is not None
         return step
+
+    def _walk(self, floor: float, ends_at_best: bool) -> None:
+        """Moves are in the dial's logarithm. ``room`` is the move to the nearest dial that is known to be refused."""
+        move, slope, room = _STRIDE, math.inf, math.inf
+        while self._dials[-1] > floor and room > max(_LEAST_MOVE, RESOLUTION / slope):
+            dial = max(self._dials[-1] * math.exp(-min(move, room / 2)), floor)
+            move, gain = math.log(self._dials[-1] / dial), self._distance(dial) - self._distances[-1]
+            if gain == math.inf:
+                room = move
+            elif gain > 2 * _STRIDE and move > _LEAST_MOVE:
+                move /= 2
+            elif ends_at_best and self._is_worse(dial, self._dials[-1]):
+                return self._end_at_best(dial)
+            else:
+                self._dials.append(dial)
+                self._distances.append(self._distances[-1] + max(gain, 0))
+                slope, room = max(gain / move, RESOLUTION), room - move
+                move = min(2 * move, _STRIDE / slope)
+        return None
 
     def _is_worse(self, dial: float, other: float) -> bool:
         """Both less sensitive and longer, so that no phase and no noise would favour it."""
