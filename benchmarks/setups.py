@@ -29,6 +29,8 @@ CHANNELS: tuple[Callable[[np.random.Generator], gn.Channel], ...] = (
     lambda rng: gn.CollectiveDephasing(_log_uniform(rng, 4, 1000)),
     lambda rng: gn.CollectiveDephasing(sigma=_log_uniform(rng, 1e-4, 0.03), axis=_axis(rng)),
     lambda rng: gn.LocalDephasing(_log_uniform(rng, 1e-3, 0.1), _axis(rng)),
+    lambda rng: gn.SpontaneousDecay(_log_uniform(rng, 1e-3, 0.1)),
+    lambda rng: gn.LocalDepolarization(_log_uniform(rng, 1e-3, 0.1)),
 )
 
 

@@ -10,9 +10,26 @@ from measure import Figure, seconds, seconds_and_megabytes
 import gss_noise as gn
 
 TRIALS = 10**6
+NOISES = (
+    ("no noise", None, 2),
+    ("loss 0.02", gn.ParticleLoss(0.02), 4),
+    ("Poisson N", gn.NumberFluctuation(), 8),
+    ("dephasing about y, gamma = 10", gn.CollectiveDephasing(10), 8),
+    ("dephasing about z, 5e-4", gn.CollectiveDephasing(sigma=5e-4, axis="z"), 4),
+    ("dephasing about x, 5e-4", gn.CollectiveDephasing(sigma=5e-4, axis="x"), 8),
+    (
+        "gamma = 10, E = 1e-4, loss 0.02",
+        [gn.CollectiveDephasing(10), gn.Depolarization(1e-4), gn.ParticleLoss(0.02)],
+        8,
+    ),
+    ("local dephasing 0.02", gn.LocalDephasing(0.02), 8),
+    ("spontaneous decay 0.02", gn.SpontaneousDecay(0.02), 8),
+    ("local depolarization 0.02", gn.LocalDepolarization(0.02), 8),
+    ("oblique local jumps", gn.LocalNoise.from_jumps([[[0, 0], [0.1, 0]], [[0.05, 0.05], [0.05, -0.05]]], 1), 8),
+)
 
 
-def plain_loop(cascade: gn.Cascade, noise: gn.Channel | None) -> float:
+def plain_loop(cascade: gn.Cascade, noise: gn.Channel | list[gn.Channel] | None) -> float:
     """The cascade with Gaussian shots, as one would write it in NumPy."""
     rng = np.random.default_rng(1)
     theta = rng.uniform(-np.pi, np.pi, TRIALS)
@@ -39,22 +56,11 @@ def qutip_shots_per_second(state: gn.GaussianState, shots: int = 1000) -> float:
 
 
 def figures() -> Iterator[Figure]:
-    cascade, exact = gn.standard_cascade(100, 13), {}
-    for name, noise, limit in (
-        ("no noise", None, 5),
-        ("gamma = 10", gn.CollectiveDephasing(10), 10),
-        ("p = 0.01", gn.ParticleLoss(0.01), 10),
-    ):
-        plain, exact[name] = (
-            seconds(partial(plain_loop, cascade, noise)),
-            seconds(partial(gn.simulate, cascade, noise, TRIALS, 1)),
-        )
-        yield Figure(
-            f"1e6 exact trials over a Gaussian loop, {name}",
-            exact[name] / plain,
-            limit,
-            detail=f"{exact[name]:.2f} s, {plain:.2f} s",
-        )
+    cascade = gn.standard_cascade(100, 13)
+    for name, noise, limit in NOISES:
+        plain = seconds(partial(plain_loop, cascade, noise), repeats=2)
+        exact = seconds(partial(gn.simulate, cascade, noise, TRIALS, 1, progress_bar=False), repeats=2)
+        yield Figure(f"1e6 trials over the loop, {name}", exact / plain, limit, detail=f"{exact:.2f} s, {plain:.2f} s")
 
     short = gn.standard_cascade(100, 1)
     # Each trial has one shot at N = 400; the time of its opening shot is charged to it as well.

@@ -138,7 +138,15 @@ class VonMisesAngles(AngleDistribution):
         return angles, weights / weights.sum()
 
     def draw(self, size: int, rng: np.random.Generator) -> Array:
-        return rng.vonmises(0, self.concentration, size)
+        """By rejection from a Cauchy distribution of tan(phi/2), which keeps at least 0.65 of its draws."""
+        tangents = np.empty(0)
+        while missing := size - len(tangents):
+            place, height = rng.random((2, math.ceil(1.55 * missing) + 20))
+            tried = np.tan(np.pi * place) / math.sqrt(1 + 4 * self.concentration)
+            # The ratio of the two densities is y exp(-y), for y = 1/2 + concentration (1 - cos(phi)).
+            y = 0.5 + 2 * self.concentration * tried**2 / (1 + tried**2)
+            tangents = np.append(tangents, tried[np.flatnonzero(height < y * np.exp(1 - y))[:missing]])
+        return 2 * np.arctan(tangents)
 
     def fourier(self, highest: int) -> Array:
         if self.concentration > _LARGEST_BESSEL:

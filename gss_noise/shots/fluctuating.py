@@ -98,7 +98,7 @@ class Fluctuating(WrappedSource):
             phases = np.arcsin(np.maximum(np.minimum(scaled[where] / (count + 1), 1), -1))
             shots = self._source(count).draw(Directions(phases, azimuth), rng)
             mu[where], asymptotic = shots.mu, asymptotic + shots.asymptotic
-        return Shots(np.clip(mu * sign, -n / 2, n / 2), n, asymptotic)
+        return Shots(np.copysign(np.minimum(np.abs(mu), n / 2), mu) * sign, n, asymptotic)
 
     def distribution(self, directions: Directions, weights: Array) -> list[Outcomes]:
         """The probabilities are smooth in the particle number, so a few numbers give their sum."""

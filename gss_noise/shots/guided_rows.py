@@ -8,9 +8,8 @@ from .._checks import Array
 _ROWS_TO_SHARE = 256
 # The long, thin tail of a turned state is half its width. Up to this probability, it gets no rows.
 _THIN_TAIL = 0.003
-_LINEAR_STEPS = 12
-# Levels times shots below which looking at whole rows is cheaper than another step along them.
-_FEW_ENTRIES = 10_000
+# While this many shots are behind their outcome, they take single steps. The last few look further ahead at once.
+_MANY_BEHIND, _AHEAD = 100, np.arange(1, 25)
 
 
 def first_above(cumulative: Array, uniform: Array) -> Array:
@@ -43,13 +42,14 @@ class GuidedRows:
             (uniform * self._cells).astype(np.intp) + (rows >> self._shift) * self._cells
         )
         behind = (self._cumulative.take(places) <= uniform).nonzero()[0]
-        for _ in range(_LINEAR_STEPS):
-            if len(behind) * self._width < _FEW_ENTRIES:
-                break
+        while len(behind) > _MANY_BEHIND:
             places[behind] = further = places[behind] + 1
             behind = behind[(self._cumulative.take(further) <= uniform[behind]).nonzero()[0]]
+        while len(behind):
+            ahead = self._cumulative.take(places[behind, None] + _AHEAD, mode="clip")
+            places[behind] = further = places[behind] + 1 + first_above(ahead, uniform[behind])
+            behind = behind[self._cumulative.take(further) <= uniform[behind]]
         places -= starts
-        places[behind] = first_above(self._cumulative[rows[behind]], uniform[behind])
         in_tail = (places == 0).nonzero()[0]
         places += self._first
         if self._first and len(in_tail):

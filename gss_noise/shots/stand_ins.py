@@ -50,6 +50,8 @@ class StandIns:
 
     def strides(self, sin: Array) -> Array:
         """Half the spacing of each shot's grid. At 1, every number stands for itself."""
+        if self._allowed(np.abs(sin).max(initial=0)) >= self.longest:
+            return np.full(len(sin), self.longest)
         halvings = np.ceil(np.log2(self.longest / self._allowed(sin)).clip(0, 62)).astype(np.int64)
         return np.maximum(self.longest >> halvings, 1)
 

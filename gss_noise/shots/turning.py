@@ -27,7 +27,7 @@ def within_quarter_turn(theta: Array) -> tuple[Array, Array | float]:
     if not len(theta) or (theta.min() >= -np.pi / 2 and theta.max() <= np.pi / 2):
         return theta, 1.0
     turns = np.rint(theta / np.pi)
-    return theta - np.pi * turns, 1 - 2 * (turns % 2)
+    return theta - np.pi * turns, 1 - 2 * turns + 4 * np.floor(turns / 2)
 
 
 def term_count(x: float, digits: int) -> int:

@@ -30,7 +30,8 @@ class WholeSampler:
         levels = window.start + np.arange(window.size)
         own = self._modes[np.minimum(levels, n - levels)] * np.where((levels > n // 2)[:, None], self._mirror, 1)
         # These signs turn the modes of Jx into those of -i Jz.
-        self._to_modes = np.vstack([own.T * np.float32(signs)[levels % 4] for signs in ([1, 0, -1, 0], [0, 1, 0, -1])])
+        signs = np.array([[1, 0, -1, 0], [0, 1, 0, -1]], np.float32)[:, levels % 4]
+        self._to_modes = np.vstack([own.T * signs[0], own.T * signs[1]])
 
     def draw(self, theta: Array, azimuth: Array, rng: np.random.Generator) -> Array:
         mu = np.empty(len(theta))

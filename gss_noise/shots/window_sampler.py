@@ -24,6 +24,8 @@ LARGEST_WHOLE = 1500
 # One leg of a pure state's table costs as much as this, over the multiplet's size, of such shots. Timed, and divided
 # by 4, since later calls may use the leg again.
 _SHOTS_PER_LEG = 10_000
+# At this size, the modes of the whole multiplet take as long as one such leg.
+_MODES_LIKE_A_LEG = 600
 
 Draw = Callable[[Directions, np.random.Generator], Array]
 
@@ -69,7 +71,8 @@ class WindowSampler:
         legs = (np.abs(directions.theta) * (radius(self._window) / LEG)).astype(np.intp)
         beyond = len(legs) - np.append(0, np.bincount(legs).cumsum())
         per_leg = leg_cost * _SHOTS_PER_LEG / (self._window.two_j + 100)
-        built = np.argmin(per_leg * np.arange(len(beyond)) + beyond + (beyond > 0) * per_leg / leg_cost)
+        to_start = per_leg / leg_cost * (1 + (self._window.two_j / _MODES_LIKE_A_LEG) ** 2)
+        built = np.argmin(per_leg * np.arange(len(beyond)) + beyond + (beyond > 0) * to_start)
         if not beyond[built]:
             return draw(directions, rng)
         mu, near, far = np.empty(len(legs)), np.flatnonzero(legs < built), np.flatnonzero(legs >= built)
