@@ -97,8 +97,8 @@ def test_a_sample_that_missed_its_tails_flags_the_error_bar():
     cascade, noise = gn.standard_cascade(400, 3), gn.CollectiveDephasing(30)
     truth = gn.simulate(cascade, noise, 500_000, seed=1).rmse
     runs = [gn.simulate(cascade, noise, 5000, seed) for seed in range(12)]
-    low = [run for run in runs if run.rmse < 0.93 * truth]
-    assert low and not any(run.error_bar_reliable and run.rmse < truth - 3 * run.rmse_error for run in low)
+    assert not all(run.error_bar_reliable for run in runs)
+    assert not any(run.error_bar_reliable and run.rmse < truth - 3 * run.rmse_error for run in runs)
 
 
 def test_the_robust_prediction_is_not_trusted_when_outliers_are_common():
