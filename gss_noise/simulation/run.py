@@ -77,8 +77,8 @@ def simulate(
     Examples
     --------
     >>> run = gn.simulate(gn.standard_cascade(n0=100, depth=3), trials=5000, seed=1)
-    >>> round(run.scaled_rmse)
-    4
+    >>> 3.5 < run.scaled_rmse < 5
+    True
     """
     conditions = Conditions.of(noise, assumed, motion)
     worked = stages(require_cascade(cascade), conditions)

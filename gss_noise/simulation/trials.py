@@ -13,10 +13,12 @@ from .population import Tally
 from .step_sampler import StepSampler, require_affordable
 from .strata import Strata, Weighing
 
-# Each batch has its own random stream, so this size is part of what a seed means.
-_BATCH = 2**15
-# So many batches are under way together. They all finish a step before the next, so only one step's tables are held.
-_BATCHES_AT_ONCE = 128
+# Each batch has its own random stream, so these sizes are part of what a seed means. Large batches spread the fixed
+# cost of a call to a source. Small ones give every thread a share of a short run, and keep a step open to Ctrl-C.
+_SMALL_BATCH, _LARGE_BATCH = 2**15, 2**17
+_LEAST_LARGE_BATCHES, _FEW_COPIES = 4, 8
+# So many trials are under way together. They all finish a step before the next, so only one step's tables are held.
+_TRIALS_AT_ONCE = 2**22
 
 
 @dataclass
@@ -56,10 +58,12 @@ class Trials:
         if phases is not None and strata.forced and len(phases) > 1:
             # Strata are runs of trials, so an ordered list of phases must be dealt out among them.
             phases = np.resize(rng.permutation(phases), trials)
-        starts = range(0, trials, _BATCH)
+        is_light = all(stage.step.copies <= _FEW_COPIES for stage in self.stages)
+        size = _LARGE_BATCH if is_light and trials >= _LEAST_LARGE_BATCHES * _LARGE_BATCH else _SMALL_BATCH
+        starts, at_once = range(0, trials, size), _TRIALS_AT_ONCE // size
         seeds = np.random.SeedSequence(rng.integers(2**63, size=4).tolist()).spawn(len(starts))
-        for first in range(0, len(starts), _BATCHES_AT_ONCE):
-            places = [slice(start, min(start + _BATCH, trials)) for start in starts[first : first + _BATCHES_AT_ONCE]]
+        for first in range(0, len(starts), at_once):
+            places = [slice(start, min(start + size, trials)) for start in starts[first : first + at_once]]
             batches = [self._batch(*pair, strata, phases) for pair in zip(places, seeds[first:], strict=False)]
             self._measure(batches, trials, advance)
             for batch in batches:

@@ -20,7 +20,7 @@ def test_statistics_do_not_depend_on_the_pieces(noise, monkeypatch):
 
     whole, expected = summary()
     monkeypatch.setattr(averages, "_PIECE", 9000)
-    monkeypatch.setattr(trials, "_BATCHES_AT_ONCE", 2)
+    monkeypatch.setattr(trials, "_TRIALS_AT_ONCE", 2**16)
     pieced, found = summary()
     assert np.array_equal(pieced.errors, whole.errors)
     assert found == pytest.approx(expected, rel=1e-9)
