@@ -83,11 +83,11 @@ def named_table(word: str, catalogue: Catalogue) -> dict[str, Any]:
 
 
 def _table_with_noise(word: str, catalogue: Catalogue) -> dict[str, Any]:
-    if not re.match(r"[\w-]+=", word):
+    if not re.match(r"\d|[\w-]+=", word):
         return named_table(word, catalogue)
     own, *channels = _parts(word, catalogue)
     with located(word):
-        entries = _entries(own)
+        entries = _entries(own, "n")
     return entries | {"noise": [named_table(part, catalogue) for part in channels]} if channels else entries
 
 

@@ -15,7 +15,7 @@ from .style import COLOURS, drawing
 
 # The share of its row that a group of bars fills.
 _THICKNESS = 0.7
-_LETTERS_IN_A_NAME = 18
+_LETTERS_IN_A_NAME = 24
 
 
 def bars(results: Results, x: str = "without", y: str = "share", *, ax: Axes | None = None, **options: Any) -> Axes:
@@ -77,6 +77,8 @@ def draw_bars(ax: Axes, series: Mapping[str, Mapping[str, float]], remarks: Sequ
         if len(kept) == 1:
             ax.bar_label(drawn, remarks, fmt="%.3g", padding=3, fontsize=7)
             ax.margins(x=0.6 if remarks else 0.3)
-    ax.set_yticks(range(len(places)), [textwrap.fill(name, _LETTERS_IN_A_NAME) for name in places], parse_math=False)
+    ax.set_yticks(
+        range(len(places)), [textwrap.fill(name, _LETTERS_IN_A_NAME, max_lines=4) for name in places], parse_math=False
+    )
     ax.set_ylim(len(places) - 0.5, -0.5)
     add_legend(ax, legend)

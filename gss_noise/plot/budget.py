@@ -38,6 +38,8 @@ def error_budget(budget: ErrorBudget, *, ax: Axes | None = None) -> Axes:
     ]
     shares: dict[str, float] = {}
     for name, without in parts:
+        # The name can break before its parameters.
+        name = name.replace("(", " (", 1)
         # Equal channels get a bar each.
         while name in shares:
             name += " "

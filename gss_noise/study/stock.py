@@ -33,8 +33,9 @@ def _read(key: str, given: Any, folder: Path) -> list[Described]:
         if isinstance(entry, str) and entry.lower().endswith(".json"):
             raise InputError(f"{key} = {entry!r} looks like a saved fit, which has noise too; give it as fit")
         if isinstance(entry, str) and entry.lower().endswith(_TABLE_SUFFIXES):
+            content = read_text(folder / entry, _MAX_TABLE_BYTES)
             with located(entry):
-                found.append(_table(key, entry, _rows(folder / entry), folder))
+                found.append(_table(key, entry, _rows(content), folder))
         elif isinstance(entry, list | tuple) or _is_state(entry):
             found.append(_table(key, label, one_or_more(entry), folder))
         elif callable(entry):
@@ -65,9 +66,9 @@ def _table(key: str, label: str, rows: Sequence[Any], folder: Path) -> Described
     return Described(states, entries, {key: label}, entries)
 
 
-def _rows(path: Path) -> list[dict[str, Any]]:
+def _rows(content: str) -> list[dict[str, Any]]:
     """A header of keys, and a state on each line. An empty cell leaves its key out."""
-    lines = [line for line in read_text(path, _MAX_TABLE_BYTES).split("\n") if line.strip(" \t,;")[:1] not in ("", "#")]
+    lines = [line for line in content.split("\n") if line.strip(" \t,;")[:1] not in ("", "#")]
     delimiter = next((mark for mark in "\t;," if lines and mark in lines[0]), " ")
     header, *rows = csv.reader([line.strip(" ") for line in lines] or [""], delimiter=delimiter, skipinitialspace=True)
     names = [normal_name(name.replace("(", " ").replace(")", " ")) for name in header]

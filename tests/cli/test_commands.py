@@ -74,6 +74,9 @@ def test_conditions_and_steps_as_words(command):
     flags += " --noise dephasing:sigma=1e-3,axis=[1,0,1],shared=true --motion drift:-1e-3,step_time=0.1"
     flags += " --assumed loss:0.05+detection:1e+1+number_fluctuation"
     assert command(f"predict {flags}")["rmse"] == expected.rmse
+    # With the phase known, the best of its own states is the twisted one, and 2000 particles are two copies of it.
+    shown = command("predict --steps 1000 --steps 1000,chi_t=0.01 --json")
+    assert shown["best_case_error"] == pytest.approx((gn.phase_variance(gn.TwistedState(1000, 0.01)) / 2) ** 0.5)
     assert command(f"simulate {flags} --trials 2000")["rmse"] == pytest.approx(expected.rmse, rel=0.1)
     blind = gn.predict(gn.standard_cascade(100, 2), gn.ParticleLoss(0.2), assumed=[])
     assert command("predict --depth 2 --loss 0.2 --assumed none --json")["rmse"] == blind.rmse
@@ -171,6 +174,7 @@ def test_copy_check_and_run_a_bundled_study(command, tmp_path):
         ("plan --budget 100 --states twisted --states gaussian", "--states takes one choice"),
         ("plan --budget 100 --fit missing.json", "missing.json"),
         ("error-budget --depth 2 --loss 0.1 --figure bars.doc", "suffix of --figure"),
+        ("noise-threshold --depth 2 --vary loss:0.1", "left open"),
         ("noise-threshold --depth 2 --vary loss", "give --between and --rmse"),
         ("noise-threshold --depth 2 --vary loss --between 0.1 2 --rmse 0.01", "probability"),
         ("noise-threshold --depth 2 --vary loss --between 0.1 0.2 --rmse 1e-9", "between"),

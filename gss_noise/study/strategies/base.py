@@ -36,6 +36,8 @@ class Strategy(ABC):
     implied_by: ClassVar[tuple[Key, ...]] = ()
     # Whether it takes milliseconds.
     is_quick: ClassVar[bool] = True
+    # Whether its rows get the best case unasked.
+    has_best_case: ClassVar[bool] = False
 
     def defaults(self, given: Settings) -> dict[str, Any]:
         """They enter a point's identity, so a key added later must have none: stored points would not be found."""
@@ -66,6 +68,14 @@ class CascadeStrategy(Strategy):
     def build(self, settings: Settings, noise: list[Channel]) -> Cascade:
         """The cascade for the noise that is believed to act."""
 
+    def allowed(self, settings: Settings, cascade: Cascade) -> dict[str, Any]:
+        """The keywords of `best_case_error` that say what can be prepared and how it is read; by default, anything."""
+        return {}
+
+    def under_any_noise(self, settings: Settings, noise: list[Channel]) -> dict[str, Any]:
+        """The keywords of `noise_threshold` that say which cascade meets the varied noise; by default, a fixed one."""
+        return {"cascade": self.build(settings, noise)}
+
     def uncapped(self, settings: Settings, cascade: Cascade) -> Cascade:
         """The cascade in which to look for the critical step."""
         return cascade
@@ -77,6 +87,14 @@ class CascadeStrategy(Strategy):
             return {}
         spent = sum(step.particles for step in uncapped.steps[: critical + 1])
         return {"critical_step": critical, "critical_particles": spent}
+
+
+class GivenCascade(CascadeStrategy):
+    """A cascade that the user brings. Its best case is that of its own states."""
+
+    def allowed(self, settings: Settings, cascade: Cascade) -> dict[str, Any]:
+        readout = cascade.steps[-1].readout
+        return {"states": [step.prepared for step in cascade.steps if step.readout == readout], "readout": readout}
 
 
 def with_prior(cascade: Cascade, settings: Settings) -> Cascade:

@@ -12,7 +12,7 @@ from ..keys import Described, Form, Key, Settings, choice, chosen, whole
 from ..noise import CHANNELS, one_noise
 from ..prepared import STATE_KEYS, prepared_state, single_values
 from ..values import one_or_more, table
-from .base import DEEPEST, ESTIMATOR, PRIOR, READOUT, CascadeStrategy
+from .base import DEEPEST, ESTIMATOR, PRIOR, READOUT, GivenCascade
 
 _STEP_KEYS = (whole("copies", "ensembles in the step"), READOUT)
 
@@ -41,7 +41,7 @@ STEPS = Key(
 OPENING = choice("opening", "for --steps: half_angle (the default), quadratures, or prior with --prior", OPENINGS)
 
 
-class ByHand(CascadeStrategy):
+class ByHand(GivenCascade):
     name = "steps"
     keys = (STEPS, OPENING, ESTIMATOR, PRIOR)
     implied_by = (STEPS,)

@@ -51,6 +51,7 @@ class Planned(CascadeStrategy):
     keys = (BUDGET, ESTIMATOR, *LIMITS, PRIOR, STATES, READOUT, TOLERATE, TOLERATE_FIT)
     implied_by = (STATES, READOUT, TOLERATE, FIT)
     is_quick = False
+    has_best_case = True
 
     def check(self, settings: Settings) -> None:
         self.require_budget(settings)
@@ -61,23 +62,29 @@ class Planned(CascadeStrategy):
             raise InputError("tolerate_fit needs fit, the path of a saved fit")
 
     def build(self, settings: Settings, noise: list[Channel]) -> Cascade:
-        return plan(settings["budget"], noise, **planner_arguments(settings, noise))
+        return plan(settings["budget"], noise, **_planner_arguments(settings, noise))
+
+    def allowed(self, settings: Settings, cascade: Cascade) -> dict[str, Any]:
+        return _allowed(settings)
+
+    def under_any_noise(self, settings: Settings, noise: list[Channel]) -> dict[str, Any]:
+        return {"budget": settings["budget"], **_planner_arguments(settings, noise)}
 
     def columns(self, settings: Settings, cascade: Cascade, noise: list[Channel]) -> Values:
         return {}
 
 
-def allowed(settings: Settings) -> dict[str, Any]:
+def _allowed(settings: Settings) -> dict[str, Any]:
     """The keywords that say what the laboratory can prepare and how it reads out."""
     fitted = {"states": [settings[FIT.name].value.state]} if FIT.name in settings else {}
     return fitted | chosen(settings, (*LIMITS, STATES, READOUT))
 
 
-def planner_arguments(settings: Settings, noise: list[Channel]) -> dict[str, Any]:
+def _planner_arguments(settings: Settings, noise: list[Channel]) -> dict[str, Any]:
     """All that `plan` takes besides the budget and the noise."""
     tolerated = [with_fit(settings, each) for each in chosen(settings, [TOLERATE]).get(TOLERATE.name, [])]
     if settings.get(TOLERATE_FIT.name):
         fit = settings[FIT.name].value
         tolerated += [[*doubt, *noise[len(fit.noise) :]] for doubt in fit.tolerate]
-    arguments = allowed(settings) | chosen(settings, (ESTIMATOR, PRIOR, MOTION))
+    arguments = _allowed(settings) | chosen(settings, (ESTIMATOR, PRIOR, MOTION))
     return arguments | {"tolerate": tolerated} if tolerated else arguments

@@ -9,7 +9,7 @@ from ...protocol.cascade import Cascade
 from ..files import load_cascade
 from ..keys import Described, Form, Key, Settings
 from ..values import digest, expanded, text
-from .base import ESTIMATOR, PRIOR, CascadeStrategy, with_prior
+from .base import ESTIMATOR, PRIOR, GivenCascade, with_prior
 
 
 def _read(key: str, given: Any, folder: Path) -> list[Described]:
@@ -24,7 +24,7 @@ def _read(key: str, given: Any, folder: Path) -> list[Described]:
 CASCADE_FILE = Key("cascade_file", "a saved cascade, as from plan --out", _read, Form.WORD, "FILE", flag="cascade")
 
 
-class Saved(CascadeStrategy):
+class Saved(GivenCascade):
     name = "file"
     keys = (CASCADE_FILE, ESTIMATOR, PRIOR)
     implied_by = (CASCADE_FILE,)

@@ -16,7 +16,6 @@ from ..named import is_storable
 from ..noise import CHANNELS
 from ..point import Memory, Point
 from ..strategies import CASCADE_STRATEGIES
-from ..strategies.planned import Planned, planner_arguments
 from ..values import MAX_POINTS, normal_name, one_or_more, table
 from .on_cascades import CASCADE_KEYS, TaskOnCascades
 
@@ -41,10 +40,10 @@ def _read_vary(key: str, given: Any, _: Path) -> list[Described]:
     for entry in one_or_more(given):
         entries = table(key, {"kind": entry} if isinstance(entry, str) else entry)
         names = {name.lower(): name for name in CHANNELS.parameters(entries.get("kind"))}
-        free = [name for name in names if name not in entries]
-        if not free:
-            _checks.refuse(key, entry, "a channel with a parameter that is left open")
-        parameter = _checks.choice("parameter", normal_name(entries.pop("parameter", free[0])), free)
+        parameter = normal_name(entries.pop("parameter", next(iter(names), "")))
+        if not names or parameter in entries:
+            _checks.refuse(key, entry, "a channel with a parameter that is left open; its range goes in between")
+        _checks.choice("parameter", parameter, names)
         channel = CHANNELS.read(key, entries | {parameter: 0})
         _checks.whole(f"the number of values of {key}", len(found) + channel.count, 1, MAX_POINTS)
         swept = {name: values for name, values in channel.values.items() if name != names[parameter]}
@@ -103,13 +102,9 @@ class ThresholdTask(TaskOnCascades):
 
 
 def threshold(settings: Settings, noise: list[Channel]) -> float:
-    """A plan is made anew for each value. Any other strategy builds its cascade once, without the varied channel."""
     arguments, dial = conditions(settings, noise), settings[VARY.name].value
     fixed = arguments.pop("noise")
-    if settings["strategy"] == Planned.name:
-        arguments |= {"budget": settings["budget"], **planner_arguments(settings, believed(settings, noise))}
-    else:
-        arguments["cascade"] = CASCADE_STRATEGIES[settings["strategy"]].build(settings, believed(settings, noise))
+    arguments |= CASCADE_STRATEGIES[settings["strategy"]].under_any_noise(settings, believed(settings, noise))
     return noise_threshold(
         lambda value: [*fixed, dial(value)], settings[BETWEEN.name].value, settings[TARGET.name], **arguments
     )

@@ -10,19 +10,19 @@ from ...planning.best_case import best_case_error
 from ...protocol.cascade import Cascade
 from ...yardsticks.bounds import precision_bound, standard_quantum_limit
 from ..keys import Settings, switch
-from ..strategies.planned import Planned, allowed
+from ..strategies import CASCADE_STRATEGIES, strategy_of
 
 BEST_CASE = switch("with_best_case", "add the best case, which is slow beside a prediction", only_reads=True)
 
 
 def has_best_case(settings: Settings) -> bool:
-    return settings.get(BEST_CASE.name, settings["strategy"] == Planned.name)
+    return settings.get(BEST_CASE.name, strategy_of(settings).has_best_case)
 
 
 def yardsticks(budget: int, settings: Settings, noise: list[Channel], cascade: Cascade | None) -> dict[str, Any]:
     """The bound, the best case and the standard quantum limit. One that does not exist for this noise is None."""
     estimator, prior = ("moments", None) if cascade is None else (cascade.estimator, cascade.prior)
-    limits = allowed(settings) if settings["strategy"] == Planned.name else {}
+    limits = {} if cascade is None else CASCADE_STRATEGIES[settings["strategy"]].allowed(settings, cascade)
     best_case = partial(best_case_error, budget, noise, estimator, prior=prior, **limits)
     return {
         "bound": precision_bound(budget, noise, max_ensemble=limits.get("max_ensemble"), prior=prior),
