@@ -42,8 +42,14 @@ def _panels(part: Results, panel: dict[str, Any]) -> list[dict[str, Any]]:
         # Thinning each other parameter to a few of its values keeps the curves apart.
         kept = max(1, int(_MOST_CURVES ** (1 / len(others))))
         curves["where"] = {name: sorted(values[name])[:: -(-len(values[name]) // kept)] for name in others}
+    # One motion or family may lack the parameter of another.
+    panels, undrawn = [curves], [row for row in part.rows if row[x] is None]
+    for name in [*numeric, *varied]:
+        if not is_size and any(row[name] is not None for row in undrawn):
+            panels.append({**curves, "x": name})
+            undrawn = [row for row in undrawn if row[name] is None]
     if len(numeric) < 2:
-        return [curves]
+        return panels
     rest = [name for name in varied if name not in numeric[:2]]
     maps = [
         {
@@ -55,4 +61,4 @@ def _panels(part: Results, panel: dict[str, Any]) -> list[dict[str, Any]]:
         }
         for rows in grouped([row for row in part.rows if None not in (row[numeric[0]], row[numeric[1]])], rest).values()
     ]
-    return [curves, *maps[:_MOST_HEAT_MAPS]]
+    return [*panels, *maps[:_MOST_HEAT_MAPS]]

@@ -168,3 +168,11 @@ def test_bars(results):
     ax = gn.plot.bars(results, "depth", "predicted_rmse")
     np.testing.assert_allclose([bar.get_width() for bar in ax.patches], results["predicted_rmse"])
     assert legend(ax) == ["E = 1e-6", "E = 1e-4"]
+
+
+def test_rows_that_lack_the_first_axis_get_a_panel_of_their_own():
+    motions = [{"kind": "drift", "rate": [1e-4, 1e-3], "step_time": 1}, gn.RandomWalk(1e-6, step_time=1)]
+    results = gn.run_study({"sweep": {"depth": 3, "motion": motions}})
+    [figure] = gn.plot.figures(results).values()
+    drawn = {y for ax in figure.axes for line in ax.lines for y in line.get_ydata()}
+    assert drawn >= set(results["predicted_rmse"])
