@@ -3,7 +3,7 @@
 After L. Pezzè and A. Smerzi, PRX Quantum 2, 040301 (2021). QuTiP and Matplotlib load when first needed.
 """
 
-from . import channels, measurement, planning, plot, states, yardsticks
+from . import plot
 from ._version import __version__
 from .channels.apply import density_matrix, moments
 from .channels.base import Channel, Lindblad
@@ -11,11 +11,22 @@ from .channels.dephasing import CollectiveDephasing
 from .channels.depolarization import Depolarization
 from .channels.detection import DetectionNoise
 from .channels.local_dephasing import LocalDephasing
+from .channels.local_depolarization import LocalDepolarization
+from .channels.local_noise import LocalNoise
 from .channels.loss import ParticleLoss
+from .channels.master_equation import MasterEquation
 from .channels.number_fluctuation import NumberFluctuation
 from .channels.spaces import Space
+from .channels.spontaneous_decay import SpontaneousDecay
 from .errors import InputError, TooLargeError, UnsupportedError, ValidityWarning
+from .measurement.fit import fit_state
+from .measurement.reader import load_shots
+from .measurement.record import ShotRecord
+from .measurement.result import StateFit
+from .planning.best_case import best_case_error
+from .planning.causes import ErrorBudget, contrast_cost, error_budget
 from .planning.planner import plan
+from .planning.threshold import noise_threshold
 from .protocol.cascade import Cascade, Step
 from .protocol.fallback import critical_step, multi_copy_fallback, smallest_squeezing
 from .protocol.ladder import Ladder, best_ladder
@@ -39,6 +50,8 @@ from .states.coherent import CoherentState
 from .states.convert import from_qutip
 from .states.density import DensityMatrix
 from .states.gaussian import GaussianState
+from .states.measured import MeasuredState
+from .states.noisy_twisted import NoisyTwistedState
 from .states.twisted import TwistedState
 from .study.bundled import bundled_studies
 from .study.files import load_cascade, save_cascade
@@ -59,6 +72,7 @@ __all__ = [
     "DetectionNoise",
     "Directions",
     "Drift",
+    "ErrorBudget",
     "EstimatorStatistics",
     "GaussianState",
     "GhzCascade",
@@ -66,6 +80,11 @@ __all__ = [
     "Ladder",
     "Lindblad",
     "LocalDephasing",
+    "LocalDepolarization",
+    "LocalNoise",
+    "MasterEquation",
+    "MeasuredState",
+    "NoisyTwistedState",
     "NumberFluctuation",
     "Outcomes",
     "ParticleLoss",
@@ -73,12 +92,15 @@ __all__ = [
     "Prediction",
     "RandomWalk",
     "Results",
+    "ShotRecord",
     "ShotSource",
     "Shots",
     "Simulation",
     "SolverComparison",
     "Space",
     "SpinMoments",
+    "SpontaneousDecay",
+    "StateFit",
     "Step",
     "Study",
     "TooLargeError",
@@ -89,15 +111,19 @@ __all__ = [
     "WrappedSource",
     "__version__",
     "align",
+    "best_case_error",
     "best_ladder",
     "bundled_studies",
     "compare_with_solver",
+    "contrast_cost",
     "critical_step",
     "density_matrix",
     "echo_phase_variance",
+    "error_budget",
     "estimator_statistics",
     "example_shots",
     "fisher_information",
+    "fit_state",
     "from_qutip",
     "ghz_cascade",
     "ghz_visibility",
@@ -105,9 +131,11 @@ __all__ = [
     "load_cascade",
     "load_fit",
     "load_results",
+    "load_shots",
     "load_study",
     "moments",
     "multi_copy_fallback",
+    "noise_threshold",
     "outcome_distribution",
     "phase_variance",
     "plan",
@@ -124,8 +152,3 @@ __all__ = [
     "standard_quantum_limit",
     "validate",
 ]
-
-for _folder in (states, channels, measurement, yardsticks, planning):
-    for _name in getattr(_folder, "__all__", ()):
-        globals()[_name] = getattr(_folder, _name)
-        __all__.append(_name)

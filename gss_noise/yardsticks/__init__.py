@@ -1,1 +1,1 @@
-"""Bounds, the best case and the GHZ baseline."""
+"""Bounds and the GHZ baseline."""
