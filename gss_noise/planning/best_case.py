@@ -1,16 +1,17 @@
 """What the allowed states could reach, were the phase known."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from .. import _checks
 from .._checks import Array
-from ..channels.base import Noise, as_channels
+from ..channels.base import Channel, Noise, as_channels
 from ..errors import collected_warnings
-from ..protocol.cascade import checked_prior
+from ..protocol.cascade import OPENINGS, checked_prior
 from ..protocol.estimators import ESTIMATORS
+from ..protocol.forecast import IGNORANCE
 from ..protocol.readouts import calibrate
 from ..protocol.signal import Signal
 from .families import places
@@ -47,7 +48,7 @@ def best_case_error(
     budget, noise, estimator
         As for `plan`. With ``"robust"``, outliers cost only the copies that they spoil.
     min_ensemble, max_ensemble, max_squeezing_db, equal_ensembles, states, readout
-        As for `plan`. Coherent states count too, unless there is a prior.
+        As for `plan`. The coherent states of the opening count too.
     max_steps, max_copies : int, optional
         They cap the copies that count: those of one step for ``"moments"``, and of all steps for the others. Noise
         that the copies share is averaged over the same steps.
@@ -72,20 +73,25 @@ def best_case_error(
     # One copy cannot be compared with another.
     rejects = reader.rejects_outliers and limits.max_copies > 1
     steps = limits.max_steps if reader.accumulates else 1
+    offers: list[tuple[Offer, int]] = [(offered(states, readout, limits), steps)]
+    if prior is None or states is None:
+        offers.append((Coherent(limits), steps if prior else max(steps, OPENINGS["quadratures"])))
+    with collected_warnings():
+        least = min(_least_variance(offer, channels, rejects, counted) for offer, counted in offers)
+    return min((1 / least + known) ** -0.5, math.sqrt(IGNORANCE))
+
+
+def _least_variance(offer: Offer, channels: Sequence[Channel], rejects: bool, steps: int) -> float:
+    """``steps`` is the number of steps whose outcomes count."""
+    limits, signals = offer.limits, offer.signals(channels, rejects)
 
     def variance(signal: Signal, n: Array) -> Array:
         copies = np.minimum(limits.budget / n, float(limits.max_copies) * steps)
         kept = copies * (1 - signal.outliers if rejects and signal.outliers < 1 else 1)
         return signal.floor / kept + signal.shared_floor / np.minimum(copies, steps)
 
-    least = math.inf
-    with collected_warnings():
-        for offer in [offered(states, readout, limits), *[Coherent(limits)] * (prior is None or states is None)]:
-            signals = offer.signals(channels, rejects)
-            step = offer.step(*_best_state(offer, lambda n, dial: variance(signals(n, dial), n)), 1)  # noqa: B023
-            signal = calibrate(step.prepared, channels, rejects, step.readout)
-            least = min(least, float(variance(signal, np.array(step.n))))
-    return min((1 / least + known) ** -0.5, math.pi / math.sqrt(3))
+    best = offer.step(*_best_state(offer, lambda n, dial: variance(signals(n, dial), n)), 1)
+    return float(variance(calibrate(best.prepared, channels, rejects, best.readout), np.array(best.n)))
 
 
 def _best_state(offer: Offer, variance: Callable[[Array, Array], Array]) -> tuple[int, float]:

@@ -47,7 +47,7 @@ class Echoes(Family):
     @cached_property
     def _edge(self) -> Array:
         sizes = geometric(self.smallest, self.largest, _EDGE_SPACING)
-        return np.log([sizes, [self._least_dial(round(n)) for n in sizes]])
+        return np.log([sizes.tolist(), [self._least_dial(round(n)) for n in sizes]])
 
     def _find_least_dial(self, n: int) -> float:
         def is_allowed(dial: float) -> bool:

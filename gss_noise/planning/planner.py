@@ -145,6 +145,10 @@ def _summary(best: Candidate, problem: Problem) -> list[str]:
             f"Under the tolerated noises it predicts {errors}. At worst, it has {best.worst:.3f} times the rmse of the "
             "best plan for the noise that acts."
         )
+    if cascade.prior is not None and rmse > cascade.prior:
+        notes.append('The prior alone is better than this plan; the estimator "weighted" would keep what it knows.')
+    if not cascade.depth and problem.max_depth:
+        notes.append("The plan is an opening alone: within the budget and the limits, no further step would help.")
     if cascade.total_particles < _MOSTLY_SPENT * limits.budget:
         notes.append(
             f"The plan spends {cascade.total_particles} of {limits.budget} particles; within the limits, and with "

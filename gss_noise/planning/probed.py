@@ -1,5 +1,6 @@
 """A family that is given as a function, whose range must be found by trying it."""
 
+import inspect
 import math
 from collections.abc import Callable, Sequence
 from functools import cache, partial
@@ -11,6 +12,7 @@ from .._checks import Array
 from ..errors import InputError, collected_warnings, located
 from ..protocol.cascade import Step
 from ..protocol.readouts import READOUTS
+from ..states.base import State
 from ..states.convert import StateLike
 from .echoes import Echoes
 from .families import RESOLUTION, Family, Gaussian, boundary, narrowest, smallest_squeezed
@@ -104,9 +106,17 @@ def offered(states: States, readout: str, limits: Limits) -> Offer:
         return Echoes(limits) if readout == "echo" else Gaussian(limits)
     if isinstance(states, list | tuple):
         return Listed(states, readout, limits)
-    # A Qobj can be called too.
-    if callable(states) and not hasattr(states, "dims"):
-        return Probed(states, readout, limits)
-    with located("states must be a list of states, or a function (n, s2) -> state"):
-        Step(states)
-    return Listed([states], readout, limits)
+    # One state stands for a list of it. A Qobj can be called too, and is known by its dims.
+    if isinstance(states, State) or hasattr(states, "dims"):
+        return Listed([states], readout, limits)
+    if not callable(states) or not _takes_two(states):
+        _checks.refuse("states", states, "a list of states, or a function (n, s2) -> state")
+    return Probed(states, readout, limits)
+
+
+def _takes_two(function: Callable[..., object]) -> bool:
+    try:
+        inspect.signature(function).bind(2, 1.0)
+    except TypeError:
+        return False
+    return True

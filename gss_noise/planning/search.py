@@ -47,7 +47,7 @@ class Search:
     def __init__(self, problem: Problem, scale: Scale, low: float, high: float, spacing: float) -> None:
         self.problem, self.scale, limits = problem, scale, problem.limits
         self.menu = Menu(problem, problem.offer, problem.offer.sizes(), scale.error, limits.equal_ensembles)
-        self._grid, self._charge = geometric(math.ceil(low), math.ceil(high), spacing), low - 1
+        self._grid, self._charge = geometric(math.floor(low), math.ceil(high), spacing), low - 1
         self._groups = len(self.menu.sizes) if limits.equal_ensembles else 1
         self._is_short = problem.max_depth <= _FEW_STEPS
         self._shape = (len(self._grid), self._groups, problem.max_depth + 1 if self._is_short else _RIVALS)

@@ -1,7 +1,7 @@
 """A user's family at one size: how far its dial goes, and a natural scale along it.
 
 A dial may mean anything, and its useful part may be a sliver. So the planner counts instead how far a state has moved
-from the first one: the largest change in the logarithms of Var Jy, Var Jz and <Jx>. For Gaussian states that is -log s2.
+from the first one: the largest change in the logarithms of Var Jy, Var Jz and <Jx>. For a Gaussian, that is -log s2.
 """
 
 import math

@@ -1,0 +1,123 @@
+"""Plans for misjudged and shared noise, for a laboratory's own states, and over random set-ups."""
+
+import math
+import statistics
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from measure import Figure, python, seconds
+from setups import Setup, random_setup
+
+import gss_noise as gn
+
+SETUPS, SMALL_SETUPS, TIGHTENINGS = 30, 20, 3
+
+
+def figures() -> Iterator[Figure]:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", gn.ValidityWarning)
+        for group in (_robustness, _own_states, _survey, _tighter_limits):
+            yield from group()
+
+
+def impure(n: int, s2: float) -> gn.MeasuredState:
+    """15 dB more antisqueezing than a pure state has, as far as n particles can have it."""
+    decibels = -10 * math.log10(s2)
+    return gn.MeasuredState.nearest(n, decibels, decibels + 15)
+
+
+def _robustness() -> Iterator[Figure]:
+    believed, truths = gn.ParticleLoss(0.05), [gn.ParticleLoss(p) for p in (0, 0.05, 0.1)]
+    planned = partial(gn.plan, 10**6, estimator="weighted", max_squeezing_db=20)
+    tolerant = planned(believed, tolerate=truths[::2])
+    for truth in truths:
+        run = gn.simulate(tolerant, truth, 100_000, seed=1, assumed=believed)
+        best = gn.predict(planned(truth), truth).rmse
+        name = f"tolerant plan, exact, over the best plan: p = {truth.p:g}"
+        yield Figure(name, run.rmse / best, 1.03, detail=f"{run.rmse:.3e}")
+
+    shared, own = (gn.CollectiveDephasing(sigma=0.01, axis="z", shared=flag) for flag in (True, False))
+    cascade = gn.plan(10**6, shared, "weighted")
+    run, naive = gn.simulate(cascade, shared, 5000, seed=1), gn.plan(10**6, own, "weighted")
+    gain = gn.simulate(naive, shared, 5000, seed=1, assumed=own).rmse / run.rmse
+    yield Figure("shared dephasing: the independent plan over its own", gain, at_least=10, detail=f"{run.rmse:.3e}")
+    yield Figure("shared dephasing: exact over predicted", run.rmse / gn.predict(cascade, shared).rmse, 1.05, 0.95)
+
+
+def _own_states() -> Iterator[Figure]:
+    clock = {"min_ensemble": 1000, "max_ensemble": 1000, "max_copies": 1}
+    detector = gn.DetectionNoise(10)
+    for estimator, limits in (("weighted", clock), ("moments", {"max_ensemble": 1000})):
+        echo = gn.plan(10**4, detector, estimator, readout="echo", **limits)
+        yield Figure(f"echo plan, exact, {estimator}", gn.simulate(echo, detector, 40_000, seed=1).rmse, 9e-4)
+
+    own, pure = (
+        gn.plan(8000, None, "weighted", max_squeezing_db=15, states=states, **clock) for states in (impure, None)
+    )
+    steps = [
+        step if step.state.is_coherent else gn.Step(impure(step.n, step.state.s2), step.copies) for step in pure.steps
+    ]
+    mine, theirs = (gn.simulate(cascade, None, 40_000, seed=1).rmse for cascade in (own, replace(pure, steps=steps)))
+    yield Figure("impure states: their plan over the Gaussian one, exact", mine / theirs, 1, detail=f"{mine:.3e}")
+    yield Figure("impure states: exact over predicted", mine / gn.predict(own).rmse, 1.05, 0.95)
+
+    yardstick = seconds(partial(python, "-c", "import qutip"))
+    elapsed = seconds(partial(gn.plan, 10**9, None, "weighted", states=impure))
+    yield Figure("plan at 1e9 from a family over importing QuTiP", elapsed / yardstick, 2, detail=f"{elapsed:.2f} s")
+
+
+def small_setup(seed: int) -> Setup:
+    """A budget of 100 to 10,000, and at most two channels."""
+    setup = random_setup(seed)
+    return replace(setup, budget=round(10 ** np.random.default_rng([seed, 1]).uniform(2, 4)), noise=setup.noise[:2])
+
+
+def _survey() -> Iterator[Figure]:
+    setups = [*map(random_setup, range(SETUPS)), *map(small_setup, range(SETUPS, SETUPS + SMALL_SETUPS))]
+    predictions = [gn.predict(setup.plan(), setup.noise) for setup in setups]
+    trusted = statistics.mean(prediction.trusted for prediction in predictions)
+    yield Figure("random plans: share trusted", trusted, at_least=0.9, detail=f"of {len(setups)}")
+    over_bound, over_best = [], []
+    for setup, prediction in zip(setups, predictions, strict=True):
+        largest = setup.limits["max_ensemble"]
+        over_bound.append(prediction.rmse / gn.precision_bound(setup.budget, setup.noise, max_ensemble=largest))
+        over_best.append(
+            prediction.rmse / gn.best_case_error(setup.budget, setup.noise, setup.estimator, **setup.limits)
+        )
+    yield Figure("random plans: least ratio to the bound", min(over_bound), at_least=1)
+    yield Figure("random plans: least ratio to the best case", min(over_best), at_least=0.999)
+    yield Figure("random plans: median ratio to the best case", statistics.median(over_best), 1.1)
+
+
+def tightened(setup: Setup, cascade: gn.Cascade, rng: np.random.Generator) -> Iterator[dict[str, float]]:
+    """Each limit in turn, set so that ``cascade`` breaks it if it can."""
+    sizes, copies = [step.n for step in cascade.steps], max(step.copies for step in cascade.steps)
+    yield {"max_ensemble": math.ceil(max(sizes) * rng.uniform(0.4, 0.95))}
+    yield {"min_ensemble": min(2 * min(sizes), max(sizes), setup.budget // 2)}
+    yield {"max_squeezing_db": max(step.state.squeezing_db for step in cascade.steps) * rng.uniform(0.7, 1)}
+    yield {"max_steps": max(len(sizes) - 1, 2)}
+    yield {"max_copies": max(copies // 2, 1)}
+    yield {"equal_ensembles": True}
+
+
+def _predicted(setup: Setup, **limits: float) -> float:
+    return gn.predict(replace(setup, limits=setup.limits | limits).plan(), setup.noise).rmse
+
+
+def _tighter_limits() -> Iterator[Figure]:
+    noise = [gn.DetectionNoise(25), gn.Depolarization(0.013), gn.NumberFluctuation(), gn.ParticleLoss(0.0034)]
+    single = Setup(850_000, noise, "robust", {"max_squeezing_db": 10.7, "max_copies": 1})
+    ratio = _predicted(single, max_ensemble=3600) / _predicted(single, max_ensemble=1800)
+    yield Figure("single copies among outliers: max_ensemble 3600 over 1800", ratio, 1.01)
+    ratios = []
+    for seed in range(TIGHTENINGS):
+        setup = (small_setup if seed % 2 else random_setup)(100 + seed)
+        cascade = setup.plan()
+        loose = gn.predict(cascade, setup.noise).rmse
+        ratios += [
+            loose / _predicted(setup, **limit) for limit in tightened(setup, cascade, np.random.default_rng(seed))
+        ]
+    yield Figure("the most that a tighter limit gains", max(ratios), 1.01, detail=f"of {len(ratios)}")
