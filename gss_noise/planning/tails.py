@@ -17,8 +17,9 @@ _STARTS, _EQUAL_STARTS = 14, 5
 _LENGTH_SPACING, _REVIEW_SPACING = 0.35, 0.25
 # The search itself finds shorter tails.
 _SHORTEST = 4
-# A tail is given up if it could not win by gaining information this many times as fast as of late.
-_OPTIMISM = 1.5
+# A tail is given up if it could not win by gaining information this many times as fast as of late, unless that
+# rate has just grown by the factor _QUICKENING.
+_OPTIMISM, _QUICKENING = 1.5, 1.01
 # Its first steps show no trend yet.
 _SETTLING = 6
 
@@ -33,15 +34,16 @@ def best_tail(search: Search, to_beat: float) -> Draft | None:
     reviews = set((geometric(1, problem.max_depth + 1, _REVIEW_SPACING) - 1).tolist())
     alive, steps = np.arange(len(heads)), np.zeros((3, len(heads)))
     history: list[tuple[Array, Array]] = []
-    best, information, reviewed = None, np.zeros(len(heads)), 0
+    best, reviewed, information, rate = None, 0, 1 / problem.judged(forecasts), np.zeros(len(heads))
     for done in range(problem.max_depth):
         left = problem.max_depth - search.depth[heads[alive]] - done
         goes_on = left > 0
         if done in reviews and done:
-            now = 1 / problem.judged(forecasts)
+            now, slower = 1 / problem.judged(forecasts), rate
+            rate = (now - information) / (done - reviewed)
             ahead = np.minimum(left, spare / (steps[0] * steps[2]) + 1)
-            hope = now + _OPTIMISM * ahead * (now - information) / (done - reviewed)
-            goes_on &= (hope * to_beat > 1 + STEP_CHARGE * done) | (done < _SETTLING)
+            could_win = (now + _OPTIMISM * ahead * rate) * to_beat > 1 + STEP_CHARGE * done
+            goes_on &= could_win | (rate > _QUICKENING * np.abs(slower)) | (done < _SETTLING)
             information, reviewed = now, done
         is_due = goes_on & ((done in reviews) | (steps[0] * steps[2] > spare))
         if is_due.any():
@@ -54,7 +56,8 @@ def best_tail(search: Search, to_beat: float) -> Draft | None:
         if not goes_on.any():
             break
         if is_due.any() or not goes_on.all():
-            alive, spare, information, steps = alive[goes_on], spare[goes_on], information[goes_on], steps[:, goes_on]
+            alive, steps, spare = alive[goes_on], steps[:, goes_on], spare[goes_on]
+            information, rate = information[goes_on], rate[goes_on]
             forecasts, signals = taken(forecasts, goes_on), problem.signals(problem.offer, steps[0], steps[1])
         forecasts, spare = problem.advanced(forecasts, signals, steps[0], steps[2]), spare - steps[0] * steps[2]
         history.append((alive, steps))

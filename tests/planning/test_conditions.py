@@ -41,7 +41,8 @@ def test_a_prior_takes_the_place_of_the_opening():
 def test_a_prior_that_is_too_wide_warns_and_one_that_cannot_be_bettered_is_noted():
     with pytest.warns(gn.ValidityWarning, match="too wide|Do not trust"):
         gn.plan(1000, prior=2.0, max_steps=2)
-    assert "prior alone is better" in repr(gn.plan(1, prior=1e-4))
+    with pytest.warns(gn.ValidityWarning, match="Do not trust"):
+        assert "prior alone is better" in repr(gn.plan(1, prior=1e-4))
 
 
 def test_a_moving_phase_shortens_the_steps():
