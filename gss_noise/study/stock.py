@@ -1,20 +1,22 @@
 """The key ``states``: what a laboratory can prepare, as a family or as a table."""
 
 import csv
+import itertools
 import json
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from .. import _checks
 from .._text import read_text
-from ..errors import InputError, located
+from ..errors import InputError, located, warn
 from ..protocol.cascade import Cascade, Step
 from ..states.convert import as_state
 from .families import FAMILIES
-from .keys import Described, Form, Key
+from .keys import Described, Form, Key, by_name
 from .prepared import STATE_KEYS, prepared_state, single_values
-from .values import MAX_POINTS, digest, normal_name, one_or_more
+from .values import MAX_POINTS, digest, normal_name, one_or_more, require_known
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
 _MAX_TABLE_BYTES = 100_000
@@ -67,18 +69,37 @@ def _table(key: str, label: str, rows: Sequence[Any], folder: Path) -> Described
 
 
 def _rows(content: str) -> list[dict[str, Any]]:
-    """A header of keys, and a state on each line. An empty cell leaves its key out."""
-    lines = [line for line in content.split("\n") if line.strip(" \t,;")[:1] not in ("", "#")]
-    delimiter = next((mark for mark in "\t;," if lines and mark in lines[0]), " ")
-    header, *rows = csv.reader([line.strip(" ") for line in lines] or [""], delimiter=delimiter, skipinitialspace=True)
-    names = [normal_name(name.replace("(", " ").replace(")", " ")) for name in header]
-    found = []
-    for row in rows:
-        cells = [(name, cell) for name, cell in zip(names, row, strict=False) if cell.strip()]
-        if len(dict(cells)) != sum(bool(cell.strip()) for cell in row):
-            _checks.refuse("a row", delimiter.join(row), f"at most one value for each of {', '.join(names)}")
-        found.append({name: _number(name, cell) for name, cell in cells})
-    return found
+    """A header of keys, which is the first line that names n, and a state on each line. An empty cell is left out."""
+    lines = [line.strip(" ") for line in content.split("\n") if line.strip(" \t,;")[:1] not in ("", "#")]
+    for start, line in enumerate(lines):
+        delimiter = next((mark for mark in "\t;," if mark in line), " ")
+        names = [normal_name(re.sub(r"[()]", " ", name)) for name in _cells(line, delimiter)]
+        if "n" in names:
+            keys = _known(names)
+            return [_row(names, keys, _cells(row, delimiter)) for row in lines[start + 1 :]]
+    raise InputError("the table needs a header such as n,squeezing_db,antisqueezing_db,contrast, and a state below it")
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+
+
+def _known(names: list[str]) -> set[str]:
+    """A column that may be a misspelt key is refused, and any other is ignored."""
+    keys = by_name(STATE_KEYS)
+    others = [name for name in names if name and name not in keys]
+    require_known([name for name in others if _checks.suggestion(name, keys.keys() - set(names))], keys)
+    if others:
+        warn(f"the table of states has columns that are not read: {', '.join(others)}")
+    return keys.keys() & set(names)
+
+
+def _row(names: list[str], keys: set[str], cells: list[str]) -> dict[str, float]:
+    filled = [(name, cell) for name, cell in itertools.zip_longest(names, cells, fillvalue="") if cell.strip()]
+    # A decimal comma between commas shows as one cell too many.
+    if any(map(str.strip, cells[len(names) :])) or len(dict(filled)) < len(filled):
+        _checks.refuse("a row", cells, f"at most one value for each of {', '.join(names)}")
+    return {name: _number(name, cell) for name, cell in filled if name in keys}
 
 
 def _number(name: str, cell: str) -> float:

@@ -102,6 +102,12 @@ def test_plans_are_made_of_the_states_that_are_named():
     assert results["predicted_rmse"][0] < results["predicted_rmse"][1] / 2
 
 
+def test_other_columns_of_a_table_are_named_and_ignored(tmp_path):
+    (tmp_path / "lab.csv").write_text("date,n,s2,remarks\n3 May,100,0.5,checked\n")
+    with pytest.warns(gn.ValidityWarning, match="date, remarks"):
+        assert STATES.values("lab.csv", tmp_path)[0].value == [gn.GaussianState(100, 0.5)]
+
+
 def test_the_dial_of_each_family_is_its_squeezing():
     assert TwistedFamily()(10**8, 0.1).squeezing_db == pytest.approx(10, abs=1e-3)
     impure = gn.moments(GaussianFamily(excess_db=15, contrast=0.9)(10**5, 0.1))
@@ -117,7 +123,7 @@ def test_the_dial_of_each_family_is_its_squeezing():
     [
         "n,squeezing_db,antisqueezing_db,contrast\n1000,10.5,20,0.9\n500,3,5,\n",
         "\ufeff# lab 2\r\nN;Squeezing (dB);Antisqueezing dB;Contrast\r\n1000;10,5;20;0,9\r\n;;;\r\n500;3;5\r\n",
-        "n\tsqueezing_db\tantisqueezing_db\tcontrast\n1e3\t10.5\t20\t0.9\n500\t3\t5\t\n",
+        "Our states, in May\nn\tsqueezing_db\tantisqueezing_db\tcontrast\n1e3\t10.5\t20\t0.9\n500\t3\t5\t\n",
         "  n  squeezing_db antisqueezing_db contrast\n1000  10.5  20 0.9 \n 500 3 5\n",
     ],
     ids=range(4),
@@ -131,13 +137,15 @@ def test_a_table_of_measured_figures_as_people_save_it(tmp_path, content):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("", "at least one state"),
+        ("", "needs a header"),
+        ("n,squeezing_db\n", "at least one state"),
+        ("n,squeezing_db,antisqueezing_db,contrst\n1000,10,20,0.9\n", "did you mean 'contrast'"),
         ("n,squeezing_db\n1000,10,5\n", "at most one value"),
         ("n;squeezing_db\n1.000;10\n", "thousands"),
         ("n,squeezing_db\n1000,ten\n", "squeezing_db must be a number"),
         ("n,squeezing_db,antisqueezing_db\n1000,10,3\n", "state 1.*uncertainty relation"),
     ],
-    ids=range(5),
+    ids=range(7),
 )
 def test_a_doubtful_table_is_refused(tmp_path, content, message):
     (tmp_path / "lab.csv").write_text(content)
