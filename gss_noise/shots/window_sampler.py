@@ -30,20 +30,21 @@ _MODES_LIKE_A_LEG = 600
 Draw = Callable[[Directions, np.random.Generator], Array]
 
 
-def fits_tables(window: Window, rank: float) -> bool:
-    return rank <= 2 or min(window.two_j + 1, window.size + 200) * rank <= LARGEST_TABLE_BASIS
+def table_basis(window: Window, rank: float) -> float:
+    """Levels times rank of a table's first legs. A pure state's count as nothing, since nothing is cheaper."""
+    return 0 if rank <= 2 else min(window.two_j + 1, window.size + 200) * rank
 
 
 class WindowSampler:
     """With ``may_skip``, a shot that would need too wide a window comes back as NaN."""
 
-    def __init__(self, whole: Window, may_skip: bool) -> None:
+    def __init__(self, whole: Window, may_skip: bool, largest_basis: float = LARGEST_TABLE_BASIS) -> None:
         # Levels and components that are too rare to show in a total variation of 1e-6 are left out.
         window = whole.trimmed(1e-11)
         shares = (np.abs(window.factors) ** 2).sum(axis=0)
         order = np.argsort(shares)
         self._window = Window(window.two_j, window.start, window.factors[:, order[np.cumsum(shares[order]) > 1e-6]])
-        self._may_skip = may_skip
+        self._may_skip, self._largest_basis = may_skip, largest_basis
 
     def draw(self, directions: Directions, rng: np.random.Generator) -> Array:
         theta, sign = within_quarter_turn(directions.theta)
@@ -58,7 +59,7 @@ class WindowSampler:
 
     @cached_property
     def has_tables(self) -> bool:
-        return fits_tables(self._in_plane, self._in_plane.rank)
+        return table_basis(self._in_plane, self._in_plane.rank) <= self._largest_basis
 
     def reach(self) -> float:
         """An angle from y past which only a few strays are drawn exactly."""

@@ -21,11 +21,13 @@ from .folding import folded, is_along_y, is_cheap_to_fold, least_rank
 from .husimi_grid import HusimiGrid
 from .source import Directions, Outcomes, Shots, ShotSource, merged
 from .turning import ENTRIES_AT_ONCE, DenseTurner, radius, term_count, turned, within_quarter_turn
-from .window_sampler import LARGEST_TABLE_BASIS, WindowSampler, fits_tables
+from .window_sampler import LARGEST_TABLE_BASIS, WindowSampler, table_basis
 
 # Windows up to these sizes are turned densely for a distribution, and folded with their dephasing.
 _DENSE_FOR_DISTRIBUTIONS = 2100
 _LARGEST_FOLD = 1300
+# For so many shots at once, a fold pays even where its table ends after one leg, at about this basis.
+_MANY_SHOTS, _LARGEST_FOLDED_BASIS = 10_000, 120_000
 # Levels times terms of a Chebyshev series: up to the first it beats the sum of coherent states, at the second we stop.
 _CHEAP_SERIES = 2e7
 _LONGEST_SERIES = 1e10
@@ -160,12 +162,14 @@ class _Folded(WindowSource):
         self._before, self._axis, self._angles = before, axis, angles
 
     @cached_property
-    def _sampler(self) -> WindowSampler | None:
-        # The purity tells a hopeless case before it is folded.
+    def _least_basis(self) -> float:
+        """The purity tells a hopeless case before it is folded."""
         window = self._before.window.trimmed(1e-11)
-        if not fits_tables(window, least_rank(window, self._axis, self._angles)):
-            return None
-        sampler = WindowSampler(self.window, may_skip=True)
+        return table_basis(window, least_rank(window, self._axis, self._angles))
+
+    @cached_property
+    def _sampler(self) -> WindowSampler | None:
+        sampler = WindowSampler(self.window, may_skip=True, largest_basis=_LARGEST_FOLDED_BASIS)
         return sampler if sampler.has_tables else None
 
     def dephased(self, axis: Axis, angles: AngleDistribution, general: ShotSource) -> ShotSource:
@@ -173,10 +177,14 @@ class _Folded(WindowSource):
         return super().dephased(axis, angles, general) if joined is general else joined
 
     def _own_outcomes(self, directions: Directions, rng: np.random.Generator) -> Array | None:
-        return super()._own_outcomes(directions, rng) if directions.azimuth is None else None
+        largest = _LARGEST_FOLDED_BASIS / 2 if len(directions) >= _MANY_SHOTS else LARGEST_TABLE_BASIS
+        if directions.azimuth is not None or self._least_basis > largest:
+            return None
+        return super()._own_outcomes(directions, rng)
 
     def exact_reach(self) -> float:
-        return max(super().exact_reach(), self.fallback.exact_reach())
+        own = super().exact_reach() if self._least_basis <= LARGEST_TABLE_BASIS else 0.0
+        return max(own, self.fallback.exact_reach())
 
 
 class PreparedSource(WindowSource):
