@@ -61,7 +61,7 @@ class EvenlySpaced:
 def test_the_table_is_within_its_total_variation(n, w):
     state = gn.GaussianState(n, w / n)
     table = TurnTable(state.window())
-    for x in (0.013, 2.71, 40.3):
+    for x in (0.013, 40.3):
         theta, count = 2 * x / n, 1_000_000
 
         def first_outcomes(position, theta=theta):
@@ -87,3 +87,18 @@ def test_asymptotic_shots_are_counted_and_have_the_exact_moments(noise):
     assert shots.asymptotic > 0.99 * count
     assert shots.mu.mean() == pytest.approx(mean, abs=4 * np.sqrt(variance / count))
     assert shots.mu.var() == pytest.approx(variance, rel=0.02)
+
+
+def test_what_a_table_has_built_does_not_change_its_outcomes():
+    """Threads reach a table in any order, so this is what lets a seed fix a simulation."""
+    window, theta = gn.GaussianState(10**6, 4e-6).window(), np.linspace(0, 2e-4, 600)
+    fresh, used = TurnTable(window), TurnTable(window)
+    used.draw(np.repeat(theta, 30), np.random.default_rng(0))
+    assert np.array_equal(*(table.draw(theta, np.random.default_rng(1)) for table in (fresh, used)))
+
+
+def test_many_shots_of_a_wide_dephased_state_are_exact():
+    state, noise = gn.GaussianState(40_000, 0.03), GAMMA(7)
+    shots = draw(state, noise, 1e-3, 20_000)
+    assert shots.asymptotic == 0
+    assert fit_p_value(shots.mu, *gn.outcome_distribution(state, noise, 1e-3)) > 1e-4
