@@ -86,7 +86,7 @@ def best_candidate(problem: Problem) -> Candidate:
         if best.is_trusted:
             break
         drafts, before = best_drafts(replace(problem, caution=caution)), risk
-        if (risk := _risk(drafts[0], problem)) > _SAFER * before:
+        if (risk := _risk(drafts[0], problem)) >= _SAFER * before:
             break
         rivals = _candidates(drafts, problem)
         # More caution would only cost more.

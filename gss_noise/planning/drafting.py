@@ -7,7 +7,7 @@ from .draft import Draft
 from .offer import Offer
 from .problem import Problem, as_forecasts
 from .refine import finished, refined
-from .search import STEP_CHARGE, Scale, Search
+from .search import STEP_CHARGE, Scale, Search, burden
 from .tails import best_tail
 
 # The spacings of the two searches' grids, in the logarithm of the particles spent.
@@ -35,7 +35,7 @@ def best_drafts(problem: Problem) -> list[Draft]:
         drafts += filter(None, [best_tail(search, errors[0])])
     errors = np.array([problem.error(draft) for draft in drafts])
     drafts = [refined(drafts[index], problem) for index in np.flatnonzero(errors <= _HOPELESS * errors.min())]
-    drafts.sort(key=lambda draft: problem.error(draft) * (1 + STEP_CHARGE * len(draft)))
+    drafts.sort(key=lambda draft: problem.error(draft) * burden(len(draft)))
     return [finished(drafts[0], problem), *drafts[1:]]
 
 

@@ -20,6 +20,8 @@ from .problem import Problem, as_array, as_forecasts, taken
 # Each step must gain this share of the mean square error, and is charged this share of the particles, so that no plan
 # opens with many small steps for next to no gain.
 STEP_CHARGE = 1e-4
+# Past so many steps, one more is less of a burden. At the full charge, 500 would have to gain 5%.
+_MANY_STEPS, _LATE_CHARGE = 30, 3e-5
 # Steps reach each of so many next points of the grid, and beyond them every third. A long leap needs no fine aim.
 _NEAR, _STRIDE = 18, 3
 # With up to this many steps allowed, a point keeps a path for each depth. Otherwise it keeps _RIVALS depths in a row.
@@ -31,6 +33,11 @@ _FREEING = math.log(2) / math.log(3.2**2)
 _MOST_WEIGHT = 30
 # The mean square of the phase in the variance of two quadratures: <cos^2 sin^2> / <cos^4>.
 _OPENING_MET = 1 / 3
+
+
+def burden(depth: Array | int) -> Array:
+    """The factor on the mean square error with which plans of different depth are compared."""
+    return 1 + _LATE_CHARGE * depth + (STEP_CHARGE - _LATE_CHARGE) * np.minimum(depth, _MANY_STEPS)
 
 
 @dataclass(frozen=True)
@@ -86,7 +93,7 @@ class Search:
     def plans(self) -> tuple[Array, Array]:
         """Every path is a plan: the slots, best first, and their errors."""
         slots = np.flatnonzero(np.isfinite(self.scores))
-        errors = self.problem.judged(as_forecasts(self.forecasts[slots])) * (1 + STEP_CHARGE * self.depth[slots])
+        errors = self.problem.judged(as_forecasts(self.forecasts[slots])) * burden(self.depth[slots])
         order = np.argsort(errors, kind="stable")
         return slots[order], errors[order]
 

@@ -9,7 +9,7 @@ from .._checks import Array
 from .draft import Draft
 from .offer import geometric
 from .problem import as_forecasts, taken
-from .search import STEP_CHARGE, Search
+from .search import Search, burden
 
 # Tails start from about this many points of the grid, or from _EQUAL_STARTS for each common size.
 _STARTS, _EQUAL_STARTS = 14, 5
@@ -20,14 +20,30 @@ _SHORTEST = 4
 # A tail is given up if it could not win by gaining information this many times as fast as of late, unless that
 # rate has just grown by the factor _QUICKENING.
 _OPTIMISM, _QUICKENING = 1.5, 1.01
-# Its first steps show no trend yet.
+# Strays are freed only by steps that weigh much, so a tail may do better to grow into its size. If one of so many
+# steps wins, it is tried again with each step held to one of these shares of the particles before it.
+_LONG, _RAMPS = 30, (0.4, 0.2, 0.1, 0.05, 0.025)
+# A tail's first steps show no trend yet.
 _SETTLING = 6
 
 
 def best_tail(search: Search, to_beat: float) -> Draft | None:
     """A path of the search followed by a tail, if one has a smaller error than ``to_beat``."""
-    problem, menu, budget = search.problem, search.menu, search.problem.limits.budget
     heads, lengths, least = _starts(search)
+    sudden = _best_of(search, heads, lengths, least, np.full(len(heads), np.inf), to_beat)
+    if sudden is None or len(sudden) < _LONG:
+        return sudden
+    near = np.flatnonzero(lengths >= len(sudden) / 2)
+    if not len(near):
+        return sudden
+    heads, lengths, least = (np.repeat(values[near], len(_RAMPS)) for values in (heads, lengths, least))
+    to_beat = float(search.problem.error(sudden) * burden(len(sudden)))
+    return _best_of(search, heads, lengths, least, np.tile(_RAMPS, len(near)), to_beat) or sudden
+
+
+def _best_of(search: Search, heads: Array, lengths: Array, least: Array, ramps: Array, to_beat: float) -> Draft | None:
+    """All tails advance together, and drop out as they end or fall behind."""
+    problem, menu, budget = search.problem, search.menu, search.problem.limits.budget
     forecasts, spare = as_forecasts(search.forecasts[heads]), budget - search.spent[heads]
     # A length of zero repeats the cost of the path's last step, since a moving phase may not want the whole budget.
     repeated = search.rows[heads, 0] * search.rows[heads, 2]
@@ -42,13 +58,14 @@ def best_tail(search: Search, to_beat: float) -> Draft | None:
             now, slower = 1 / problem.judged(forecasts), rate
             rate = (now - information) / (done - reviewed)
             ahead = np.minimum(left, spare / (steps[0] * steps[2]) + 1)
-            could_win = (now + _OPTIMISM * ahead * rate) * to_beat > 1 + STEP_CHARGE * done
+            could_win = (now + _OPTIMISM * ahead * rate) * to_beat > burden(done)
             goes_on &= could_win | (rate > _QUICKENING * np.abs(slower)) | (done < _SETTLING)
             information, reviewed = now, done
         is_due = goes_on & ((done in reviews) | (steps[0] * steps[2] > spare))
         if is_due.any():
             due, steps = alive[is_due], steps.copy()
             share = np.where(lengths[due], spare[is_due] // np.maximum(lengths[due] - done, 1), repeated[due])
+            share = np.minimum(share, np.maximum(np.floor(ramps[due] * (budget - spare[is_due])), repeated[due]))
             particles = np.minimum(np.maximum(share, menu.sizes[search.group[heads[due]]]), spare[is_due])
             met = menu.met(taken(forecasts, is_due), particles)
             chosen, goes_on[is_due] = menu.best(met, particles, least[due], search.group[heads[due]])
@@ -61,7 +78,7 @@ def best_tail(search: Search, to_beat: float) -> Draft | None:
             forecasts, signals = taken(forecasts, goes_on), problem.signals(problem.offer, steps[0], steps[1])
         forecasts, spare = problem.advanced(forecasts, signals, steps[0], steps[2]), spare - steps[0] * steps[2]
         history.append((alive, steps))
-        errors = problem.judged(forecasts) * (1 + STEP_CHARGE * (search.depth[heads[alive]] + done + 1))
+        errors = problem.judged(forecasts) * burden(search.depth[heads[alive]] + done + 1)
         if errors.min() < to_beat:
             to_beat, best = errors.min(), (alive[errors.argmin()], done + 1)
     if best is None:
