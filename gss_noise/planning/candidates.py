@@ -19,9 +19,11 @@ from .problem import Outlook, Problem
 _PRICE_OF_TRUST = 1.02
 # `trusted` promises 10%. One doubted plan is known to beat another only if it does so by more than that.
 _CLEARLY = 1.1
-# While the best plan is doubted, the planner tries again with these factors on what a prediction only estimates.
-# Strays fall off exponentially, so even the last costs few particles.
-_CAUTIONS = (5, 60, 3000)
+# While the best plan is doubted, the planner tries so many times more, with more weight on what is only estimated.
+_RETRIES = 4
+# Strays fall off exponentially with what is spent on them. So where they are a share r of the objective, a factor F
+# on their weight costs about r log(F). Each try aims at this cost, with F in this range.
+_COST_OF_A_TRY, _LEAST_FACTOR, _MOST_FACTOR = 0.01, 5, 1e5
 # If caution does not bring the risk below this share of what it was, the limits leave no safer plan.
 _SAFER = 0.9
 
@@ -82,11 +84,13 @@ def best_candidate(problem: Problem) -> Candidate:
     """The plan of least predicted error or, if that is doubted, a safer one that costs little."""
     drafts = best_drafts(problem)
     best, risk = reduce(Candidate.or_better, _candidates(drafts, problem)), _risk(drafts[0], problem)
-    for caution in _CAUTIONS:
-        if best.is_trusted:
+    caution = problem.caution
+    for _ in range(_RETRIES):
+        if best.is_trusted or not risk:
             break
-        drafts, before = best_drafts(replace(problem, caution=caution)), risk
-        if (risk := _risk(drafts[0], problem)) >= _SAFER * before:
+        caution *= max(math.exp(min(_COST_OF_A_TRY / (caution * risk), math.log(_MOST_FACTOR))), _LEAST_FACTOR)
+        drafts, before = best_drafts(cautious := replace(problem, caution=caution)), risk
+        if (risk := _risk(drafts[0], cautious)) >= _SAFER * before:
             break
         rivals = _candidates(drafts, problem)
         # More caution would only cost more.
@@ -98,7 +102,7 @@ def best_candidate(problem: Problem) -> Candidate:
 
 def _risk(draft: Draft, problem: Problem) -> float:
     """What is only estimated, over the rest of the mean square error."""
-    return float(problem.error(draft) / replace(problem, caution=0).error(draft)) - 1
+    return (float(problem.error(draft) / replace(problem, caution=0).error(draft)) - 1) / problem.caution
 
 
 def _candidates(drafts: list[Draft], problem: Problem) -> list[Candidate]:
