@@ -19,8 +19,8 @@ from .cloud import Cloud, on_lattice
 from .folding import is_along_y
 from .source import Directions, Effect, Mixture, Outcomes, Shots, ShotSource, WrappedSource
 from .stand_ins import StandIns
+from .table import SMALL_MULTIPLET
 from .turning import within_quarter_turn
-from .window_sampler import LARGEST_WHOLE
 
 _MOST_SAMPLED_NUMBERS = 500
 _MOST_SUMMED_NUMBERS = 3000
@@ -125,7 +125,7 @@ class Fluctuating(WrappedSource):
     def _reach(self) -> float:
         """That of the fewest particles that are likely, whose tables go farthest, with a margin."""
         fewest = math.ceil(self.inner.most_particles - 4 * math.sqrt(self.inner.most_particles))
-        return math.inf if fewest <= LARGEST_WHOLE else 1.1 * self._source(fewest).exact_reach()
+        return math.inf if fewest <= SMALL_MULTIPLET else 1.1 * self._source(fewest).exact_reach()
 
     @cached_property
     def _asymptotic(self) -> ShotSource:

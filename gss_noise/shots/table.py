@@ -26,7 +26,7 @@ _LEAST_POPULATION = 1e-11
 # A table ends when its legs together hold this many entries, unless the whole multiplet is small.
 _MAX_ENTRIES = 8.6e6
 _MAX_LEGS = 128
-_SMALL_MULTIPLET = 1024
+SMALL_MULTIPLET = 1024
 # A leg keeps nothing for so few shots, unless it is asked again.
 _FEW_SHOTS = 30
 
@@ -120,7 +120,7 @@ class TurnTable:
             while len(self._legs) <= index:
                 start = self._legs[-1].end() if self._legs else self._start
                 entries = self._entries + (start.size + LEG) * (self._rows * start.rank**0.5 + 2 * _TERMS * start.rank)
-                if entries > _MAX_ENTRIES and start.two_j > _SMALL_MULTIPLET:
+                if entries > _MAX_ENTRIES and start.two_j > SMALL_MULTIPLET:
                     return None
                 self._legs.append(_Leg(start, self._rows))
                 self._entries = entries

@@ -7,6 +7,7 @@ stray far, and states that have no asymptotic form.
 import math
 
 import numpy as np
+import scipy
 
 from .._checks import Array
 from ..states.operators import raising
@@ -14,8 +15,8 @@ from ..states.window import Window
 from .binomial import log_ways
 from .kets import BLOCK, RealKets, parts, picks, turn_pairs
 
-# Over this many levels, a mode cannot outgrow the range of a float.
-_LEVELS_AT_ONCE = 64
+# Over this many levels, a mode grows by less than exp(400), so one that starts below exp(-500) stays negligible.
+_LEVELS_AT_ONCE, _LEAST_LOG = 64, -500
 # Added to every amplitude, since subnormal numbers are slow to multiply.
 _FLOOR = 1e-15
 
@@ -60,16 +61,18 @@ def _lower_half_of_modes(n: int, eigenvalues: Array) -> Array:
     size = len(eigenvalues)
     couplings = raising(n, np.arange(-1, size) - n / 2) / 2
     log_scale = (log_ways(n, np.arange(size)) - math.log(2) * (n - (eigenvalues > 0))) / 2
-    modes, last = np.empty((size, size), np.float32), np.array([np.zeros(size), np.ones(size)])
+    modes, block = np.empty((size, size), np.float32), np.zeros((_LEVELS_AT_ONCE + 2, size))
+    rows, block[1] = list(block), 1
     for first in range(0, size, _LEVELS_AT_ONCE):
         count = min(_LEVELS_AT_ONCE, size - first)
         backward, forward = couplings[first:][:count], np.maximum(couplings[first + 1 :][:count], 0.5)
-        block = np.vstack([last, eigenvalues / forward[:, None]])
-        rows = list(block)
-        for before, current, following, ratio in zip(rows, rows[1:], rows[2:], backward / forward, strict=False):
-            following *= current
-            following -= ratio * before
-        modes[first : first + count] = block[1:-1] * np.exp(log_scale) + _FLOOR
-        growth = np.abs(block[-2:]).max(axis=0) + _FLOOR
-        last, log_scale = block[-2:] / growth, log_scale + np.log(growth)
+        np.multiply(eigenvalues, 1 / forward[:, None], out=block[2 : count + 2])
+        for row, ratio in enumerate((backward / forward).tolist()):
+            rows[row + 2] *= rows[row + 1]
+            scipy.linalg.blas.daxpy(rows[row], rows[row + 2], size, -ratio)
+        done = modes[first : first + count]
+        np.multiply(block[1 : count + 1], np.exp(np.maximum(log_scale, _LEAST_LOG)), out=done, casting="same_kind")
+        done += _FLOOR
+        growth = np.abs(block[count : count + 2]).max(axis=0) + _FLOOR
+        block[:2], log_scale = block[count : count + 2] / growth, log_scale + np.log(growth)
     return modes

@@ -20,12 +20,16 @@ LARGEST_TABLE_BASIS = 30_000
 # Levels above which turning each shot is too slow, if there is another way.
 _WIDEST_TURN = 513
 # Up to this size of the multiplet, a few far shots are turned in all of it, sooner than build the way to them.
-LARGEST_WHOLE = 1500
+_LARGEST_WHOLE = 2600
+# A Poisson number has hundreds of samplers, so they keep the modes only up to this size, which is 1 MB.
+_LARGEST_KEPT = 1000
 # One leg of a pure state's table costs as much as this, over the multiplet's size, of such shots. Timed, and divided
 # by 4, since later calls may use the leg again.
 _SHOTS_PER_LEG = 10_000
 # At this size, the modes of the whole multiplet take as long as one such leg.
 _MODES_LIKE_A_LEG = 600
+# Strays times the square of the multiplet's size: about 50 ms a call.
+_MOST_STRAY_WORK = 4e9
 
 Draw = Callable[[Directions, np.random.Generator], Array]
 
@@ -67,19 +71,21 @@ class WindowSampler:
 
     def _but_for_strays(self, draw: Draw, leg_cost: float, directions: Directions, rng: np.random.Generator) -> Array:
         """The choice depends on these directions alone, so that no order of calls can change an outcome."""
-        if self._window.two_j > LARGEST_WHOLE:
+        if self._window.two_j > _LARGEST_WHOLE:
             return draw(directions, rng)
         legs = (np.abs(directions.theta) * (radius(self._window) / LEG)).astype(np.intp)
         beyond = len(legs) - np.append(0, np.bincount(legs).cumsum())
         per_leg = leg_cost * _SHOTS_PER_LEG / (self._window.two_j + 100)
         to_start = per_leg / leg_cost * (1 + (self._window.two_j / _MODES_LIKE_A_LEG) ** 2)
-        built = np.argmin(per_leg * np.arange(len(beyond)) + beyond + (beyond > 0) * to_start)
+        costs = per_leg * np.arange(len(beyond)) + beyond + (beyond > 0) * to_start
+        built = np.argmin(np.where(beyond * self._window.two_j**2 <= _MOST_STRAY_WORK, costs, np.inf))
         if not beyond[built]:
             return draw(directions, rng)
         mu, near, far = np.empty(len(legs)), np.flatnonzero(legs < built), np.flatnonzero(legs >= built)
         if len(near):
             mu[near] = draw(directions[near], rng)
-        mu[far] = self._whole.draw(*_upright(directions[far]), rng)
+        whole = self._whole if self._window.two_j <= _LARGEST_KEPT or not self._may_skip else WholeSampler(self._window)
+        mu[far] = whole.draw(*_upright(directions[far]), rng)
         return mu
 
     def _from_tables(self, directions: Directions, rng: np.random.Generator) -> Array:
