@@ -5,6 +5,7 @@ import numpy as np
 from ..yardsticks.bounds import precision_bound
 from .draft import Draft
 from .offer import Offer
+from .polish import COPY_CHARGE
 from .problem import Problem, as_forecasts
 from .refine import finished, refined
 from .search import STEP_CHARGE, Scale, Search, burden
@@ -59,4 +60,4 @@ def _opening_alone(problem: Problem) -> list[Draft]:
     sizes = offer.sizes()[offer.sizes() <= particles]
     n = np.concatenate([sizes, np.clip(particles // np.minimum(particles // sizes, most), sizes[0], offer.largest)])
     drafts = Draft(n[None], np.ones((1, len(n))), np.minimum(particles // n, most)[None])
-    return [drafts[:, np.argmin(problem.error(drafts))]]
+    return [drafts[:, np.argmin(problem.error(drafts) * drafts.copies[0] ** COPY_CHARGE)]]

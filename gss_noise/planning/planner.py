@@ -1,5 +1,6 @@
 """The best cascade for a budget, a noise and a laboratory's limits."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -21,6 +22,8 @@ from .problem import Outlook, Problem
 
 # A plan that spends less than this share of the budget says so.
 _MOSTLY_SPENT = 0.9
+# From this width on, the edge of the fringe at pi/2 is within three standard deviations.
+_WIDE_PRIOR = math.pi / 6
 
 
 def plan(
@@ -112,9 +115,12 @@ def plan(
                 advance(1)
             problem = replace(problem, outlook=replace(outlook, yardsticks=tuple(yardsticks)))
         best = best_candidate(problem)
-    for message in best.warnings + best.doubts:
+    caveats = best.warnings + best.doubts
+    if caveats and best.cascade.prior is not None and best.cascade.prior > _WIDE_PRIOR:
+        caveats[-1] += " With so wide a prior, a plan without `prior` is safer."
+    for message in caveats:
         warn(message)
-    return replace(best.cascade, notes=(*_summary(best, problem), *best.warnings, *best.doubts))
+    return replace(best.cascade, notes=(*_summary(best, problem), *caveats))
 
 
 def _checked_tolerate(tolerate: object) -> list[tuple[Channel, ...]]:

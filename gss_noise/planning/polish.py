@@ -13,7 +13,7 @@ from .problem import Problem
 _DIFFERENCE, _TOLERANCE = 1e-6, 1e-6
 _MOST_ITERATIONS = 40
 # Breaks ties in favour of one large ensemble over many small ones.
-_COPY_CHARGE = 1e-5
+COPY_CHARGE = 1e-5
 # The curvature along a step's variables goes with its share of the budget, which is taken to be at least this.
 _LEAST_SHARE = 1e-4
 
@@ -40,7 +40,7 @@ def polished(draft: Draft, problem: Problem, free_copies: Array, least_copies: A
 
     def objective(x: Array) -> tuple[float, Array]:
         drafts, inwards = varied(x)
-        return with_gradient(np.log(problem.error(drafts)) + _COPY_CHARGE * np.log(drafts.copies).sum(axis=0), inwards)
+        return with_gradient(np.log(problem.error(drafts)) + COPY_CHARGE * np.log(drafts.copies).sum(axis=0), inwards)
 
     def slack(x: Array) -> tuple[float, Array]:
         drafts, inwards = varied(x)

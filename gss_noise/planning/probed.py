@@ -95,6 +95,7 @@ class Probed(Family):
             )
         bottom = next(index for index in range(top + 1) if exists(sizes[index]))
         ends = [(sizes[bottom], sizes[max(bottom - 1, 0)]), (sizes[top], sizes[min(top + 1, len(sizes) - 1)])]
+        # To a quarter of a particle, so that the nearest whole number is the last that exists.
         smallest, largest = (round(boundary(exists, inside, outside, 0.25 / inside)) for inside, outside in ends)
         return smallest, largest
 

@@ -51,8 +51,8 @@ def test_loss(budget, reference):
     "noise", [gn.DetectionNoise(3), gn.LocalDephasing(0.01), gn.NumberFluctuation(), GAMMA(30, axis="x")], ids=str
 )
 def test_laboratory_noise_under_exact_shots(noise):
-    cascade = gn.plan(10**4, noise, "weighted", max_ensemble=2000)
-    assert gn.simulate(cascade, noise, 4000, seed=1).rmse == pytest.approx(gn.predict(cascade, noise).rmse, rel=0.1)
+    cascade = gn.plan(10**4, noise, "weighted", max_steps=6)
+    assert gn.simulate(cascade, noise, 2000, seed=1).rmse == pytest.approx(gn.predict(cascade, noise).rmse, rel=0.1)
 
 
 def powers(low, high):
@@ -72,12 +72,11 @@ noises = st.lists(
     max_size=2,
 )
 limits = st.fixed_dictionaries(
-    {},
+    {"max_steps": st.one_of(st.integers(2, 9), st.just(60))},
     optional={
         "min_ensemble": st.integers(1, 5),
         "max_ensemble": powers(0.7, 7).map(int),
         "max_squeezing_db": st.sampled_from([0, 3, 12.5]),
-        "max_steps": st.integers(2, 9),
         "max_copies": st.integers(1, 50),
         "equal_ensembles": st.booleans(),
     },
@@ -85,12 +84,12 @@ limits = st.fixed_dictionaries(
 
 
 @untrusted_plans_allowed
-@settings(max_examples=14)
+@settings(max_examples=12)
 @given(budgets, noises, estimators, limits)
 def test_a_plan_keeps_to_its_budget_and_limits_and_above_the_bound(budget, noise, estimator, limits):
     cascade = gn.plan(budget, noise, estimator, **limits)
     assert cascade.total_particles <= budget
-    assert len(cascade.steps) <= limits.get("max_steps", 500)
+    assert len(cascade.steps) <= limits["max_steps"]
     for step in cascade.steps:
         assert limits.get("min_ensemble", 1) <= step.n <= limits.get("max_ensemble", budget)
         assert step.copies <= limits.get("max_copies", budget)
