@@ -18,8 +18,6 @@ _TRACE_TOLERANCE = 1e-7
 _BYTES_PER_ENTRY = 16
 # A change of basis holds this many matrices of the largest block's size at once.
 _WORKING_COPIES = 5
-# About half a minute on one core.
-_MOST_WORK = 3e10
 
 
 def moments(state: StateLike, noise: Noise = None) -> SpinMoments:
@@ -59,8 +57,8 @@ def density_matrix(
     noise : Channel or list of Channel, optional
     memory_limit : float
         A result that would need more bytes, working space included, is refused before anything is allocated. So is one
-        that would take more than 3e10 operations, about half a minute; a limit above the default allows more of those
-        in proportion.
+        that would take over half a minute, or a few minutes under loss; a limit above the default allows more time in
+        proportion.
 
     Examples
     --------
@@ -138,16 +136,17 @@ def _require_means(state: State, channels: Sequence[Channel], limit: float) -> N
         channel.require_size(state.n)
     what = f"the density matrix of {state.n:.10g} particles"
     _room_for(what, [(state.n, state.n)], limit)
-    (keys, _), work = _room_for(what, state.block_keys(), limit), 0.0
-    most_work = _MOST_WORK * max(1.0, limit / DEFAULT_MEMORY_LIMIT)
+    (keys, _), spent = _room_for(what, state.block_keys(), limit), 0.0
     for channel in channels:
         cost = channel.density_cost(keys)
         keys, stored = _room_for(what, channel.block_keys_after(keys), limit)
         require_memory(what, 2 * stored + cost.memory, limit)
-        if (work := work + cost.work) > most_work:
+        most_work = cost.most_work * max(1.0, limit / DEFAULT_MEMORY_LIMIT)
+        if (spent := spent + cost.work / most_work) > 1:
             raise TooLargeError(
-                f"{what} under {channel!r} would take {work:.3g} operations, above the limit of {most_work:.3g}, which "
-                "grows with memory_limit; `moments`, `phase_variance`, `predict` and `simulate` need no density matrix"
+                f"{what} under {channel!r} would take {spent * most_work:.3g} operations, above the limit of "
+                f"{most_work:.3g}, which grows with memory_limit; `moments`, `phase_variance`, `predict` and "
+                "`simulate` need no density matrix"
             )
 
 

@@ -36,10 +36,11 @@ class Timing(enum.IntEnum):
 
 
 class Cost(NamedTuple):
-    """Bytes of working space, and operations on numbers."""
+    """Bytes of working space, and operations on numbers, of which the default limit takes about half a minute."""
 
     memory: float = 0.0
     work: float = 0.0
+    most_work: float = 3e10
 
 
 @dataclass(frozen=True)

@@ -32,6 +32,10 @@ _GROWTH_IN_A_LEG = 4.0
 _MOST_GROWTH = 1e7
 # Beside its diagonals, the series holds this many arrays of the stack's size, and passes over them once a term.
 _WORKING_STACKS = 5
+# Arrays of this many entries stay in the processor's cache, where a pass costs this share of one through the memory.
+_CACHED_ENTRIES, _CACHED_COST = 20_000, 0.25
+# The factors of the Bloch ball that differ by less are the same, but for rounding.
+_SAME_FACTOR = 2e-15
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +58,10 @@ class Contraction:
         if np.linalg.det(last) < 0:
             last, first = -last, -first
         is_mirrored = bool(np.linalg.det(first) < 0)
-        rates = -np.log(np.clip(factors, _SHORTEST, 1))
+        factors = np.where(factors > 1 - _SAME_FACTOR, 1, factors)
+        if abs(factors[0] - factors[1]) < _SAME_FACTOR:
+            factors[1] = factors[0]
+        rates = -np.log(np.maximum(factors, _SHORTEST))
         generator = np.diag([0, *-rates])
         generator[1:, 0] = last.T @ shift / scipy.special.exprel(-rates)
         return cls(is_mirrored, first * [1, -1, 1] if is_mirrored else first, generator, last)
@@ -76,8 +83,10 @@ class Contraction:
         for stack in self._stacks(before):
             self.require_digits(stack.n)
             legs, hits = self._legs(stack.n)
-            size = self._step.itemsize * arrays * math.prod(stack.shape)
-            memory, work = max(memory, size), work + legs * _most_hits(hits) * size / 8
+            entries = [math.prod(stack.shape(rows)) for rows in self._slabs(stack)]
+            memory = max(memory, self._step.itemsize * arrays * max(entries))
+            passes = legs * _most_hits(hits) * arrays * self._step.itemsize / 8
+            work += passes * sum(entries) * (_CACHED_COST if len(entries) > 1 else 1)
         return Cost(memory, work)
 
     def require_digits(self, n: int) -> None:
@@ -122,27 +131,38 @@ class Contraction:
             moved = 2 * _most_hits(n * self._rate * _reach(self._hit))
             yield BlockStack(n, min(max(own) + moved, n), max(min(own) - moved, n % 2))
 
+    def _slabs(self, stack: BlockStack) -> list[range]:
+        """The rows that must be evolved together. Dephasing about z keeps each row apart from the others."""
+        rows = stack.rows
+        if self._step[0, :, 1].any() or self._step[1, :, 0].any():
+            return [rows]
+        height = max(1, _CACHED_ENTRIES // (len(stack.spins) * len(rows)))
+        return [rows[start : start + height] for start in rows[::height]]
+
     def _contracted(self, stack: BlockStack, blocks: Blocks) -> Blocks:
         """Hits arrive as a Poisson process, each on a particle picked at random."""
         legs, hits = self._legs(stack.n)
         if not hits:
             return blocks
-        step = stack.summed_over_particles(self._step / stack.n)
         # A real map keeps the symmetric and the antisymmetric part apart, so one real matrix carries a Hermitian one.
-        is_real = np.isrealobj(self._step)
-        term = stack.packed(
-            {key: block.real + block.imag if is_real else block for key, block in blocks.items()}
-        ).ravel()
+        if is_real := np.isrealobj(self._step):
+            blocks = {key: block.real + block.imag for key, block in blocks.items()}
         counts = np.arange(_most_hits(hits) + 1)
         chances = scipy.special.softmax(scipy.special.xlogy(counts, hits) - scipy.special.gammaln(counts + 1))
-        for _ in range(legs):
-            total = chances[0] * term
-            for chance in chances[1:]:
-                term = step @ term
-                total = total + chance * term
-            term = total
-        views = stack.views(term.reshape(stack.shape)).items()
-        return {key: ((1 + 1j) * x + (1 - 1j) * x.T if is_real else x + x.conj().T) / 2 for key, x in views}
+        after = {(stack.n, two_j): np.empty((two_j + 1,) * 2, self._step.dtype) for two_j in stack.spins}
+        for rows in self._slabs(stack):
+            step, term = stack.summed_over_particles(self._step / stack.n, rows), stack.packed(blocks, rows).ravel()
+            for _ in range(legs):
+                total = chances[0] * term
+                for chance in chances[1:]:
+                    term = step @ term
+                    total = total + chance * term
+                term = total
+            for key, own_rows, view in stack.views(term.reshape(stack.shape(rows)), rows):
+                after[key][own_rows] = view
+        for key, x in after.items():
+            after[key] = ((1 + 1j) * x + (1 - 1j) * x.T if is_real else x + x.conj().T) / 2
+        return after
 
 
 def axis_and_angle(rotation: Array) -> tuple[Axis, float]:

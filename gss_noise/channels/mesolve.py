@@ -11,8 +11,8 @@ import numpy as np
 from .._types import Qobj
 from ..errors import InputError, TooLargeError
 
-# Entries of the Liouvillian and of the state that the integrator may pass over: under a minute on one core.
-_MOST_WORK = 3e10
+# Entries of the Liouvillian and of the state that the integrator may pass over: 5 to 20 minutes on one core.
+_MOST_WORK = 5e11
 # Measured on Adams' method, the default: its steps for each unit of the Liouvillian's norm and to start, and what an
 # entry of the state costs in one step, against one of the Liouvillian.
 _STEPS_PER_NORM, _FIRST_STEPS, _PASSES_OVER_STATE = 3.5, 80, 30

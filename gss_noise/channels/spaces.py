@@ -84,8 +84,9 @@ class Space:
         self.require("piqs")
         stack, size = BlockStack(self.n, self.n, self.n % 2), self.dims[0]
         # QuTiP stacks the columns of a density matrix.
-        places = stack.packed({key: states[:, None] + size * states for key, states in self.blocks().items()}).ravel()
-        summed = stack.summed_over_particles(single).tocoo()
+        indices = {key: states[:, None] + size * states for key, states in self.blocks().items()}
+        places = stack.packed(indices, stack.rows).ravel()
+        summed = stack.summed_over_particles(single, stack.rows).tocoo()
         matrix = scipy.sparse.csr_matrix((summed.data, (places[summed.row], places[summed.col])), (size**2, size**2))
         return qutip.Qobj(matrix, dims=[[self.dims, self.dims]] * 2, superrep="super")
 

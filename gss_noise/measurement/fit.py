@@ -10,6 +10,7 @@ from .. import _checks
 from .._text import FilePath
 from ..channels.detection import DetectionNoise
 from ..errors import InputError, located, warn
+from ..states.figures import CONTRAST_SLACK
 from .detector import detector_variance
 from .estimate import SIGNIFICANT, Estimate
 from .fringe import FringeFit, fit_fringe
@@ -24,9 +25,6 @@ from .tomography import fit_tomography
 from .verdicts import remarks, unphysical
 
 RecordLike: TypeAlias = ShotRecord | FilePath | DataFrame
-
-# Contrasts are quoted to about a percent.
-_QUOTED_CONTRAST = 0.01
 
 
 def fit_state(
@@ -191,7 +189,7 @@ def _fringe(record: ShotRecord, rows: Rows, given: Estimate | None, problems: di
         return None
     if curve.fits_badly:
         problems["fringe"] = "the fringe fits a sinusoid badly, and its error was widened; check the unit of the phases"
-    if given and abs((gap := curve.contrast.minus(given)).value) > SIGNIFICANT * gap.error + _QUOTED_CONTRAST:
+    if given and abs((gap := curve.contrast.minus(given)).value) > SIGNIFICANT * gap.error + CONTRAST_SLACK:
         problems["contrast"] = f"the given contrast, {given}, is used, but the fringe has {curve.contrast}"
     return curve
 

@@ -95,8 +95,8 @@ def compare_with_solver(
 
     Loss is solved on two bosonic modes, and local noise in the Dicke basis of ``qutip.piqs``. Dephasing that has no
     Lindblad form is averaged by quadrature over QuTiP's rotations. The space may have up to 1100 dimensions: that is
-    1099 particles, or 32 with loss, or 64 with local noise. Noise so strong that ``mesolve`` would take minutes is
-    refused.
+    1099 particles, or 32 with loss, or 64 with local noise. Noise so strong that ``mesolve`` would take over five to
+    twenty minutes is refused.
 
     Parameters
     ----------

@@ -7,13 +7,14 @@ follow from that split.
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import scipy
 
 from .._checks import Array
-from .blocks import Blocks
+from .blocks import BlockKey, Blocks
 from .operators import descending_levels
 
 
@@ -53,7 +54,8 @@ def accumulate(total: Blocks, blocks: Blocks, weight: float = 1.0) -> None:
 class BlockStack:
     """The blocks of ``n`` particles from the spin ``highest``/2 down to ``lowest``/2, in one array.
 
-    Each is padded to the size of the largest, so that a step in j or in m is the same stride everywhere.
+    Each is padded to the size of the largest, so that a step in j or in m is the same stride everywhere. The methods
+    take some ``rows`` of the largest block, and leave out the blocks that do not reach them.
     """
 
     n: int
@@ -65,41 +67,52 @@ class BlockStack:
         return range(self.highest, self.lowest - 1, -2)
 
     @property
-    def shape(self) -> tuple[int, int, int]:
-        return len(self.spins), self.highest + 1, self.highest + 1
+    def rows(self) -> range:
+        return range(self.highest + 1)
 
-    def packed(self, blocks: Blocks) -> Array:
-        stack = np.zeros(self.shape, dtype=np.result_type(*blocks.values()))
-        for key, view in self.views(stack).items():
-            view[:] = blocks.get(key, 0)
+    def shape(self, rows: range) -> tuple[int, int, int]:
+        return min(len(self.spins), rows.stop, len(self.rows) - rows.start), len(rows), len(self.rows)
+
+    def packed(self, blocks: Blocks, rows: range) -> Array:
+        stack = np.zeros(self.shape(rows), dtype=np.result_type(*blocks.values()))
+        for key, own_rows, view in self.views(stack, rows):
+            if key in blocks:
+                view[:] = blocks[key][own_rows]
         return stack
 
-    def views(self, stack: Array) -> Blocks:
-        size = self.highest + 1
-        return {(self.n, two_j): stack[i, i : size - i, i : size - i] for i, two_j in enumerate(self.spins)}
+    def views(self, stack: Array, rows: range) -> Iterator[tuple[BlockKey, slice, Array]]:
+        """For each block, which of its rows the stack holds, and where."""
+        size = len(self.rows)
+        for i, layer in enumerate(stack):
+            start, stop = max(rows.start, i), min(rows.stop, size - i)
+            view = layer[start - rows.start : stop - rows.start, i : size - i]
+            yield (self.n, self.spins[i]), slice(start - i, stop - i), view
 
-    def summed_over_particles(self, single: Array) -> Any:
+    def summed_over_particles(self, single: Array, rows: range) -> Any:
         """The sum over all particles of one linear map, as a sparse matrix on the flattened stack.
 
-        ``single[t, u, r, s]`` takes |r><s| of a particle to |t><u|.
+        ``single[t, u, r, s]`` takes |r><s| of a particle to |t><u|. Unless t = r throughout, it needs all the rows.
         """
-        count, size, _ = self.shape
+        count, height, size = self.shape(rows)
         diagonals: dict[int, Array] = {}
-        for lowered in (-1, 0, 1):
-            chances, amplitudes = self._routes(lowered)
-            for t, u, r, s in np.argwhere(single):
-                shift = (lowered * size + t - r) * size + u - s
-                left = single[t, u, r, s] * chances * amplitudes[t, r]
-                diagonals[shift] = diagonals.get(shift, 0) + left @ amplitudes[u, s].transpose(0, 2, 1)
-        data = np.empty((len(diagonals), count * size**2), dtype=single.dtype)
+        for lowered, (chances, amplitudes) in self._all_routes.items():
+            for t, u, r, s in np.argwhere(single) if abs(lowered) < count else ():
+                shift = (lowered * height + t - r) * size + u - s
+                left = single[t, u, r, s] * chances[:count] * amplitudes[t, r, :count, rows.start : rows.stop]
+                diagonals[shift] = diagonals.get(shift, 0) + left @ amplitudes[u, s, :count].transpose(0, 2, 1)
+        data = np.empty((len(diagonals), count * height * size), dtype=single.dtype)
         shifts = list(diagonals)
         for row, shift in zip(data, shifts, strict=True):
             row[:] = diagonals.pop(shift).ravel()
         return scipy.sparse.dia_array((data, -np.array(shifts, dtype=int)), shape=(data.shape[1],) * 2)
 
+    @cached_property
+    def _all_routes(self) -> dict[int, tuple[Array, Array]]:
+        return {lowered: self._routes(lowered) for lowered in (-1, 0, 1)}
+
     def _routes(self, lowered: int) -> tuple[Array, Array]:
         """From each j to j - ``lowered``, by way of either rest: n times its chance, and the amplitudes of |t><r|."""
-        count, size, _ = self.shape
+        count, _, size = self.shape(self.rows)
         chances, amplitudes = np.zeros((count, 1, 2)), np.zeros((2, 2, count, size, 2))
         for i, two_j in enumerate(self.spins):
             two_new, m = two_j - 2 * lowered, descending_levels(two_j)

@@ -9,7 +9,7 @@ from .._checks import Array
 from ..errors import InputError, warn
 
 # Measured contrasts are quoted to about a percent.
-_CONTRAST_SLACK = 0.01
+CONTRAST_SLACK = 0.01
 # A state counts as aligned within this tilt in radians, and within this factor of its least variance.
 _TILT_LIMIT = 0.01
 _VARIANCE_LIMIT = 1.05
@@ -31,7 +31,7 @@ def spin_from_figures(
     largest = min(1.0, 2 / n * max(room**2 - (var_z - var_y) ** 2, 0) ** 0.25)
     contrast = largest if contrast is None else _checks.real("contrast", contrast, 0, 1, open_low=True)
     jx = contrast * n / 2
-    if not 0 < contrast <= 2 / n * math.sqrt(room) + _CONTRAST_SLACK:
+    if not 0 < contrast <= 2 / n * math.sqrt(room) + CONTRAST_SLACK:
         _checks.refuse("contrast", contrast, f"in (0, {2 / n * math.sqrt(room):.4g}] for these variances")
     if var_y * var_z < jx**2 / 4 * (1 - 1e-12):
         raise InputError(

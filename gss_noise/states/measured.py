@@ -8,11 +8,12 @@ from dataclasses import dataclass, field
 from typing import Any, NoReturn
 
 from .. import _checks
-from ..errors import InputError
+from ..errors import InputError, warn
 from .base import SpinMoments, State
 from .blocks import BlockKey
 from .cores import cores, variance_range
 from .dephased import TOLERANCE, DephasedState, Reach
+from .figures import CONTRAST_SLACK
 
 _LARGEST_DB = 200
 _LEAST_CONTRAST = 1e-9
@@ -37,7 +38,8 @@ class MeasuredState(State):
     antisqueezing_db : float
         Var Jz in dB above n/4.
     contrast : float, optional
-        2 <Jx>/n. Left out, it is what the antisqueezing leaves, and the attribute holds that value.
+        2 <Jx>/n. Left out, it is what the antisqueezing leaves. One that is too high by up to 0.01, as a rounded 1 is,
+        is lowered with a warning. The attribute holds the state's own.
 
     Examples
     --------
@@ -60,7 +62,13 @@ class MeasuredState(State):
         n, squeezing, antisqueezing, contrast = _checked(
             self.n, self.squeezing_db, self.antisqueezing_db, self.contrast
         )
-        model = _model(n, _variance(n, -squeezing), _variance(n, antisqueezing), contrast)
+        var_y, var_z = _variance(n, -squeezing), _variance(n, antisqueezing)
+        model = _model(n, var_y, var_z, contrast)
+        if model is None and contrast is not None and _is_in_range(n, var_y):
+            largest = max(Reach(core).largest_contrast(var_z) for core in cores(n, var_y))
+            if 0 < contrast - largest <= CONTRAST_SLACK and largest and (model := _model(n, var_y, var_z, largest)):
+                warn(f"contrast = {contrast:g} is lowered to {largest:.9g}, the most that these variances leave")
+                contrast = largest
         if model is None:
             _refuse(n, squeezing, antisqueezing, contrast)
         contrast = min(model.moments().contrast, 1.0) if contrast is None else contrast

@@ -237,7 +237,7 @@ def test_kraus_operators_from_a_solver_are_accepted():
         (lambda: gn.LocalNoise.from_jumps(lambda space: [], 1), "MasterEquation"),
         (lambda: gn.SpontaneousDecay(1.1), "p of SpontaneousDecay"),
         (lambda: gn.LocalNoise(KRAUS["mirroring"]).lindblad(3), "no Lindblad form"),
-        (lambda: gn.density_matrix(gn.GaussianState(700, 0.2), gn.LocalDephasing(0.1)), "limit.*`moments`"),
+        (lambda: gn.density_matrix(gn.GaussianState(700, 0.2), gn.LocalDephasing(0.9)), "limit.*`moments`"),
         (lambda: gn.density_matrix(gn.CoherentState(150), gn.SpontaneousDecay(1)), "operations.*memory_limit"),
         (lambda: gn.density_matrix(gn.CoherentState(300), gn.LocalNoise(KRAUS["measure and prepare"])), "digits"),
     ],
@@ -245,3 +245,12 @@ def test_kraus_operators_from_a_solver_are_accepted():
 def test_refusals(make, message):
     with pytest.raises(gn.InputError, match=message):
         make()
+
+
+@pytest.mark.parametrize(("p", "axis"), [(0.3, "z"), (0.02, (1, 2, 3))])
+def test_dephasing_needs_no_more_memory_than_its_blocks(p, axis):
+    state, noise = gn.TwistedState(61, 0.05), gn.LocalDephasing(p, axis)
+    blocks = 16 * sum((two_j + 1) ** 2 for two_j in range(61, 0, -2))
+    # The second channel finds every block filled.
+    rho = gn.density_matrix(state, [noise, noise], memory_limit=2 * blocks + 2e6)
+    assert rho.moments().cov == pytest.approx(gn.moments(state, [noise, noise]).cov, abs=1e-9)

@@ -101,7 +101,7 @@ def test_the_lindblad_form_runs_in_the_users_own_mesolve():
         (40, P(0.1), "limit"),
         (500, E(0.1), "jump operators"),
         (1000, GAMMA(sigma=1), "operations.*fewer particles"),
-        (64, gn.LocalDepolarization(1 - 1e-12), "operations.*fewer particles"),
+        (64, gn.LocalNoise.from_jumps([[[0, 0], [1, 0]]], 1e4), "operations.*fewer particles"),
         (4, gn.DetectionNoise(1), "no solver"),
         (4, None, "at least one"),
     ],

@@ -1,5 +1,5 @@
 import re
-from dataclasses import fields
+from dataclasses import fields, replace
 
 import numpy as np
 import pytest
@@ -134,3 +134,13 @@ def test_nearest_keeps_what_it_can_and_always_gives_a_state():
         assert figures_of(state) == pytest.approx(
             (state.squeezing_db, state.antisqueezing_db, state.contrast), abs=1e-7
         )
+
+
+@pytest.mark.parametrize("given", [(10**6, 10, 20, 1), (10**4, 10, 10, 1), (1000, 10, 20, 0.95), (2300, 8.2, 20, 0.98)])
+def test_a_contrast_that_was_rounded_up_is_lowered(given):
+    with pytest.warns(gn.ValidityWarning, match="is lowered"):
+        state = gn.MeasuredState(*given)
+    found, quoted = gn.moments(state), gn.SpinMoments.from_measurement(*given)
+    assert found.cov.diagonal()[1:] == pytest.approx(quoted.cov.diagonal()[1:], rel=1e-7)
+    assert given[3] - 0.002 < found.contrast < given[3]
+    assert state.contrast == pytest.approx(found.contrast) and replace(state) == state
