@@ -42,7 +42,8 @@ def _robustness() -> Iterator[Figure]:
     shared, own = (gn.CollectiveDephasing(sigma=0.01, axis="z", shared=flag) for flag in (True, False))
     cascade = gn.plan(10**6, shared, "weighted")
     run, naive = gn.simulate(cascade, shared, 5000, seed=1), gn.plan(10**6, own, "weighted")
-    gain = gn.simulate(naive, shared, 5000, seed=1, assumed=own).rmse / run.rmse
+    # Its estimator is told of the sharing, which is the better case for it.
+    gain = gn.simulate(naive, shared, 5000, seed=1).rmse / run.rmse
     yield Figure("shared dephasing: the independent plan over its own", gain, at_least=10, detail=f"{run.rmse:.3e}")
     yield Figure("shared dephasing: exact over predicted", run.rmse / gn.predict(cascade, shared).rmse, 1.05, 0.95)
 

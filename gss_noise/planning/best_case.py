@@ -20,7 +20,8 @@ from .offer import Coherent, Offer
 from .probed import States, offered
 
 # The best point of the search's grid is sought again between the neighbouring sizes, on a grid this many times finer.
-_ZOOM = 17
+# Twice, since the best size may sit at a kink, where the limits on copies set in.
+_ZOOM, _ZOOMS = 17, 2
 
 
 def best_case_error(
@@ -65,10 +66,9 @@ def best_case_error(
     >>> print(f"{gn.best_case_error(10**6, max_ensemble=1000, max_squeezing_db=10):.3g}")
     0.000318
     """
-    limits = checked_limits(
-        budget, min_ensemble, max_ensemble, max_squeezing_db, max_steps, max_copies, equal_ensembles, opening_steps=0
-    )
     channels, reader = as_channels(noise), ESTIMATORS[_checks.choice("estimator", estimator, ESTIMATORS)]
+    given = (min_ensemble, max_ensemble, max_squeezing_db, max_steps, max_copies, equal_ensembles)
+    limits = checked_limits(budget, *given, opening_steps=0, channels=channels)
     known = 0.0 if prior is None else checked_prior(prior) ** -2 * reader.accumulates
     # One copy cannot be compared with another.
     rejects = reader.rejects_outliers and limits.max_copies > 1
@@ -98,9 +98,11 @@ def _best_state(offer: Offer, variance: Callable[[Array, Array], Array]) -> tupl
     sizes = offer.sizes()
     dials = offer.dials(sizes)
     row, column = np.unravel_index(variance(sizes[:, None], dials).argmin(), dials.shape)
-    if offer.is_continuous:
-        sizes = np.rint(np.geomspace(sizes[max(int(row) - 1, 0)], sizes[min(int(row) + 1, len(sizes) - 1)], _ZOOM))
+    count = _ZOOM * dials.shape[1]
+    for _ in range(_ZOOMS if offer.is_continuous else 0):
+        low, high = sizes[max(int(row) - 1, 0)], sizes[min(int(row) + 1, len(sizes) - 1)]
+        sizes = np.unique(np.rint(np.geomspace(low, high, _ZOOM)))
         least, most = offer.dial_range(sizes)
-        dials = least[:, None] * (most / least)[:, None] ** places(_ZOOM * dials.shape[1])
+        dials = least[:, None] * (most / least)[:, None] ** places(count)
         row, column = np.unravel_index(variance(sizes[:, None], dials).argmin(), dials.shape)
     return round(sizes[row]), float(dials[row, column])

@@ -1,14 +1,17 @@
 """What a laboratory can do."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from .. import _checks
+from ..channels.base import Channel
 from ..errors import InputError
 from ..protocol.cascade import OPENINGS
 
-# A forecast runs through the steps one by one, so this keeps a plan to a second or two.
-MOST_STEPS = 500
+# A forecast runs through the steps one by one, so these keep a plan to seconds: the steps allowed by default, the
+# same under shared noise, which nothing else averages, and the most on request.
+USUAL_STEPS, STEPS_FOR_SHARED_NOISE, MOST_STEPS = 500, 1000, 5000
 # Keeps rounding from showing a step as above the limit on squeezing.
 _MARGIN = 1e-12
 
@@ -33,7 +36,9 @@ def checked_limits(
     max_copies: int | None,
     equal_ensembles: bool,
     opening_steps: int = OPENINGS["quadratures"],
+    channels: Iterable[Channel] = (),
 ) -> Limits:
+    usual = STEPS_FOR_SHARED_NOISE if any(channel.is_shared for channel in channels) else USUAL_STEPS
     fewest = max(opening_steps, 1)
     budget = _checks.whole("budget", budget, fewest)
     smallest = 1 if min_ensemble is None else _checks.whole("min_ensemble", min_ensemble)
@@ -55,7 +60,7 @@ def checked_limits(
         smallest,
         min(largest, budget),
         min(1.0, 10 ** (-decibels / 10) * (1 + _MARGIN)),
-        MOST_STEPS if max_steps is None else min(int(max_steps), MOST_STEPS),
+        usual if max_steps is None else min(int(max_steps), MOST_STEPS),
         budget if max_copies is None else min(budget, _checks.whole("max_copies", max_copies)),
         _checks.flag("equal_ensembles", equal_ensembles),
     )

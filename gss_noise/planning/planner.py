@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
 
 from .. import _checks
 from .._progress import progress
@@ -15,7 +16,7 @@ from ..protocol.motion import Motion
 from ..yardsticks.bounds import precision_bound
 from .candidates import Candidate, best_candidate
 from .causes import CONTRAST_ERROR, contrast_cost
-from .limits import checked_limits
+from .limits import MOST_STEPS, USUAL_STEPS, checked_limits
 from .offer import Coherent
 from .probed import States, offered
 from .problem import Outlook, Problem
@@ -59,7 +60,7 @@ def plan(
     max_squeezing_db : float, optional
         The most that Var Jy may lie below n/4. For a Gaussian state, that is -10 log10(s2).
     max_steps : int, optional
-        The two steps of the opening count. No plan has more than 500.
+        The two steps of the opening count. Left out, it is 500, or 1000 under shared noise. No plan has over 5000.
     max_copies : int, optional
         Copies in one step.
     equal_ensembles : bool
@@ -96,10 +97,9 @@ def plan(
     TwistedState(n=1000, chi_t=0.005)
     """
     opening_steps = OPENINGS["quadratures" if prior is None else "prior"]
-    limits = checked_limits(
-        budget, min_ensemble, max_ensemble, max_squeezing_db, max_steps, max_copies, equal_ensembles, opening_steps
-    )
     conditions, others = Conditions.of(noise, assumed, motion), _checked_tolerate(tolerate)
+    given = (min_ensemble, max_ensemble, max_squeezing_db, max_steps, max_copies, equal_ensembles)
+    limits = checked_limits(budget, *given, opening_steps, chain(conditions.noise, *others))
     estimator = _checks.choice("estimator", estimator, ESTIMATORS)
     opening = Coherent(limits) if prior is None else checked_prior(prior)
     outlook = Outlook(conditions.assumed, (conditions.noise, *others), motion=conditions.motion)
@@ -155,6 +155,8 @@ def _summary(best: Candidate, problem: Problem) -> list[str]:
         notes.append('The prior alone is better than this plan; the estimator "weighted" would keep what it knows.')
     if not cascade.depth and problem.max_depth:
         notes.append("The plan is an opening alone: within the budget and the limits, no further step would help.")
+    if len(cascade.steps) == limits.max_steps >= USUAL_STEPS and limits.max_steps < MOST_STEPS:
+        notes.append(f"The plan takes all {limits.max_steps} steps that it may; a larger max_steps may do better.")
     if cascade.total_particles < _MOSTLY_SPENT * limits.budget:
         notes.append(
             f"The plan spends {cascade.total_particles} of {limits.budget} particles; within the limits, and with "

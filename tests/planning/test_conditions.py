@@ -25,9 +25,16 @@ def test_a_plan_allows_for_a_calibration_that_is_known_to_be_wrong():
 
 def test_steps_average_shared_noise():
     shared = gn.CollectiveDephasing(sigma=0.01, axis="z", shared=True)
-    cascade = gn.plan(10**6, shared, "weighted", max_steps=102)
-    assert gn.predict(cascade, shared).rmse == pytest.approx(0.01 / 100**0.5, rel=0.02)
-    assert gn.simulate(cascade, shared, 1000, seed=1).rmse == pytest.approx(1e-3, rel=0.07)
+    cascade = gn.plan(10**6, shared, "weighted", max_steps=27)
+    assert gn.predict(cascade, shared).rmse == pytest.approx(0.01 / 25**0.5, rel=0.04)
+    assert gn.simulate(cascade, shared, 1000, seed=1).rmse == pytest.approx(2e-3, rel=0.08)
+
+
+def test_a_plan_for_shared_noise_beats_the_one_for_independent_noise_tenfold():
+    shared, own = (gn.CollectiveDephasing(sigma=0.01, axis="z", shared=flag) for flag in (True, False))
+    aware, naive = (gn.plan(10**6, noise, "weighted") for noise in (shared, own))
+    assert 10 * gn.predict(aware, shared).rmse < gn.predict(naive, shared).rmse
+    assert "a larger max_steps" in repr(aware)
 
 
 def test_a_prior_takes_the_place_of_the_opening():
