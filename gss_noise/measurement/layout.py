@@ -76,6 +76,9 @@ def _laid_out(lines: Row, separator: str, sample: Row, wanted: Sequence[str]) ->
         line = lines[len(rows)]
         is_comment.append(bool(re.match(COMMENT, line)))
         rows.append(comment_cells(line, separator, width) if is_comment[-1] else _cells(line, separator))
+        # In aligned columns, one space may lie within a name, as in "N up".
+        if separator == SPACES and len(rows[-1]) > width and not (is_comment[-1] or has_numbers(len(rows) - 1)):
+            rows[-1] = apart if len(apart := re.split(r"\s{2,}|\t", line.strip())) == width else rows[-1]
         typical_rows += is_typical(len(rows) - 1)
 
     # The header is the row that names the most known columns; of several, the last before the data begin.

@@ -138,6 +138,11 @@ def _require_no_swallowed_rows(cells: DataFrame, layout: Layout) -> None:
 
 def _too_many_cells(layout: Layout, row: int) -> InputError:
     hint = "; decimal commas need semicolons or tabs between the cells" * (layout.separator == ",")
+    if row == 1 and layout.names and all(len(cells) == layout.width + 1 for cells in layout.sample):
+        return InputError(
+            f"the rows have more cells than the header's {layout.width} names; if the first column numbers the rows, "
+            f"as R and pandas may write it, give it a name in the header{hint}"
+        )
     return InputError(
         f"line {layout.lines_above + row} has more cells than the table's {layout.width} columns; correct it, or "
         f"begin it with # to leave it out{hint}"

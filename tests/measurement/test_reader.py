@@ -192,3 +192,15 @@ def test_too_much_is_refused_before_it_is_read(tmp_path):
         stream.write(b"1")
     with pytest.raises(gn.InputError, match="limit of 400 MB"):
         gn.load_shots(path, N)
+
+
+def test_aligned_columns_may_have_names_of_two_words(load):
+    rows = [f"{angle:11}  {N / 2 + mu:6}  {N / 2 - mu:6}" for angle, mu in zip(DEGREES, MU, strict=True)]
+    assert load("\n".join(["Angle (deg)    N up  N down", *rows])).mu == pytest.approx(MU)
+
+
+@pytest.mark.parametrize("separator", [",", " "])
+def test_row_numbers_without_a_name_are_named_as_the_cause(separator, load):
+    rows = ["angle_deg,mu", *(f"{place},{row}" for place, row in enumerate(ROWS))]
+    with pytest.raises(gn.InputError, match="first column numbers the rows"):
+        load("\n".join(rows).replace(",", separator))
