@@ -29,6 +29,8 @@ _ALL_SECTORS = 100
 _RAREST_SECTOR = 1e-20
 # Passes over a block that taking one particle from it needs.
 _WORK_PER_ENTRY = 12
+# A few minutes on one core.
+_MOST_WORK = 2e11
 
 
 @dataclass(frozen=True)
@@ -101,13 +103,16 @@ class ParticleLoss(Decay, Channel):
                 yield from ((n - lost, spin) for spin in range(highest, max(two_j - lost, 0) - 1, -2))
 
     def density_cost(self, before: Iterable[BlockKey]) -> Cost:
-        work = 0.0
+        spins: dict[int, list[int]] = {}
         for n, two_j in before:
+            spins.setdefault(n, []).append(two_j)
+        work = 0.0
+        for n, own in spins.items():
             lost = np.arange(max(self._chances(n)))
             # Each loss lets the spin rise or fall by a half, as far as the survivors allow.
-            highest, lowest = np.minimum(two_j + lost, n - lost) + 1.0, np.maximum(two_j - lost, 0) + 1.0
+            highest, lowest = np.minimum(max(own) + lost, n - lost) + 1.0, np.maximum(min(own) - lost, 0) + 1.0
             work += _WORK_PER_ENTRY * float(np.sum(highest**2 * (np.maximum(highest - lowest, 0) / 2 + 1)))
-        return Cost(work=work)
+        return Cost(work=work, most_work=_MOST_WORK)
 
     def on_shots(self, before: ShotSource) -> ShotSource:
         return _Thinned(before, self.p) if self.p else before

@@ -56,3 +56,10 @@ def test_an_instant_gaussian_angle_is_checked_as_its_refusal_says():
     with pytest.raises(gn.UnsupportedError, match="compare_with_solver"):
         channel.lindblad(6)
     assert gn.compare_with_solver(gn.GaussianState(6, 0.4), channel).trace_distance < 1e-10
+
+
+def test_the_work_of_loss_counts_the_blocks_of_one_number_together():
+    """They merge as particles go, so the work is that of the blocks that there are, and not of each on its own."""
+    cost = P(0.3).density_cost([(200, two_j) for two_j in range(0, 201, 2)])
+    entries = sum((two_j + 1) ** 2 for n in range(1, 201) for two_j in range(n, -1, -2))
+    assert cost.work < 40 * entries
