@@ -174,7 +174,8 @@ class MasterEquation(Channel):
         if self.basis == "two_mode" and not is_symmetric:
             raise UnsupportedError(
                 f"two modes hold only symmetric states, so {self!r} cannot act after noise on single particles, nor on "
-                "a state made under it; put the local noise after it"
+                "a state made under it; put the local noise after it, and use a symmetric state, such as a "
+                "TwistedState or a MeasuredState with no contrast given"
             )
         basis, most = self.basis if is_symmetric else "piqs", max(numbers, default=0)
         _require_entries(most, basis)
