@@ -17,6 +17,7 @@ from ..shots.density_angles import DensityAngles, grid_information
 
 _ALLOWED = "a density function on [-pi, pi], a scipy.stats distribution or gaussian_kde, angles, or (angles, weights)"
 _TAILS = 10.0 ** -np.arange(2, 16)
+_NUDGES = np.array([-1e-9, 1e-9])
 # A distribution that reaches further than this many turns is wrapped onto the circle.
 _TURNS = 160
 # A Gaussian and its spectrum are below rounding past this many standard deviations.
@@ -57,7 +58,8 @@ def _from_scipy(distribution: Any) -> AngleDistribution:
     if hasattr(listed := getattr(distribution, "dist", distribution), "pk"):
         chances = listed.pk[listed.pk > 0]
         return ListedAngles(below(np.cumsum(chances) - chances / 2), chances / chances.sum())
-    if hasattr(distribution, "pmf") and distribution.pmf(median) > 0:
+    # The newer interface has `pmf` for densities too, where it may never return. A step in the quantiles tells first.
+    if hasattr(distribution, "pmf") and median in below(0.5 + _NUDGES) and distribution.pmf(median) > 0:
         require_nodes(above(_TAILS[-1]) - below(_TAILS[-1]))
         angles = np.arange(below(_TAILS[-1]), above(_TAILS[-1]) + 0.5)
         return ListedAngles(angles, distribution.pmf(angles) / distribution.pmf(angles).sum())
@@ -88,14 +90,12 @@ class KernelAngles(AngleDistribution):
         if len(estimate.dataset) != 1:
             _checks.refuse("the number of dimensions of a gaussian_kde", len(estimate.dataset), "1")
         self.estimate, self.width = estimate, math.sqrt(estimate.covariance[0, 0])
-        self.ends = np.array([np.min(estimate.dataset), np.max(estimate.dataset)]) + _REACH * self.width * np.array(
-            [-1, 1]
-        )
+        self.ends = estimate.dataset.min() - _REACH * self.width, estimate.dataset.max() + _REACH * self.width
 
     def quadrature(self, frequency: float) -> tuple[Array, Array]:
         count = np.ptp(self.ends) * (frequency + _REACH / self.width) / (2 * math.pi)
         require_nodes(count)
-        angles = np.linspace(self.ends[0], self.ends[1], math.ceil(count) + 1)
+        angles = np.linspace(*self.ends, math.ceil(count) + 1)
         weights = self.estimate(angles)
         return angles, weights / weights.sum()
 

@@ -18,6 +18,7 @@ _MAX_PANELS = 20_000
 # A panel of this share of the spread, or this share of its distance from zero, is as good as a point.
 _POINT_OF_SPREAD = 1e-9
 _POINT_OF_PLACE = 1e-12
+_CELLS_PER_PANEL = 256
 _GRID_POINTS = 2**15
 # The information counts as finite if halving the grid changes it by less than this share.
 _SETTLED = 3e-3
@@ -65,16 +66,21 @@ class DensityAngles(AngleDistribution):
         self.left, self.width, _ = panels[:, panels[2] > 1e-30 * total]
 
     def _is_point(self, left: Array, width: Array) -> Array:
-        is_narrow = width <= np.maximum(_POINT_OF_SPREAD * self.spread, _POINT_OF_PLACE * np.abs(left))
-        return is_narrow & (self.cumulative is not None)
+        return (width <= self._point_width(left)) & (self.cumulative is not None)
+
+    def _point_width(self, left: Array) -> Array:
+        return np.maximum(_POINT_OF_SPREAD * self.spread, _POINT_OF_PLACE * np.abs(left))
 
     def _nodes(self, left: Array, width: Array) -> tuple[Array, Array]:
         angles = left[:, None] + width[:, None] * (_POINTS + 1) / 2
         masses, is_point = np.empty_like(angles), self._is_point(left, width)
-        masses[~is_point] = self._values(angles[~is_point]) * width[~is_point, None]
         if self.cumulative is not None and is_point.any():
-            ends = self.cumulative(np.array([left, left + width])[:, is_point])
+            with np.errstate(invalid="ignore"):
+                ends = self.cumulative(np.array([left, left + width])[:, is_point])
             masses[is_point] = np.maximum(ends[1] - ends[0], 0)[:, None]
+            # SciPy's numerical cdf gives NaN one rounding step from the edge of a truncated distribution.
+            is_point[np.flatnonzero(is_point)] = np.isfinite(ends).all(axis=0)
+        masses[~is_point] = self._values(angles[~is_point]) * width[~is_point, None]
         return angles, masses * _WEIGHTS / 2
 
     def _values(self, angles: Array) -> Array:
@@ -105,7 +111,11 @@ class DensityAngles(AngleDistribution):
 
     @cached_property
     def _cells(self) -> tuple[Array, Array, Array]:
-        left, width = self._split(np.full(len(self.left), 256))
+        pieces = np.full(len(self.left), _CELLS_PER_PANEL)
+        if self.cumulative is not None:
+            # No cell need be finer than a point, and each point costs a cdf, which SciPy may have to integrate.
+            pieces = np.minimum(pieces, self.width / np.maximum(2 * self._point_width(self.left), 1e-300))
+        left, width = self._split(pieces)
         return left, width, np.cumsum(self._nodes(left, width)[1].sum(axis=1))
 
     def draw(self, size: int, rng: np.random.Generator) -> Array:

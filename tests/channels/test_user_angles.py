@@ -16,6 +16,8 @@ KNOWN = {
     "cauchy": (stats.cauchy(0.2, 0.05), lambda k: np.exp(0.2j * k - 0.05 * k)),
     "Normal": (stats.Normal(sigma=0.1), lambda k: np.exp(-0.005 * k**2)),
     "shifted Uniform": (stats.Uniform(a=0, b=1) * 0.6 - 0.3, lambda k: np.sinc(0.3 * k / np.pi)),
+    "truncated Uniform": (stats.truncate(stats.Uniform(a=-1, b=1), -0.3, 0.3), lambda k: np.sinc(0.3 * k / np.pi)),
+    "Binomial": (stats.Binomial(n=2, p=0.5), lambda k: (0.5 + 0.5 * np.exp(1j * k)) ** 2),
     "Mixture": (
         stats.Mixture([stats.Normal(mu=mu, sigma=0.1) for mu in (-0.3, 0.3)]),
         lambda k: np.cos(0.3 * k) * np.exp(-0.005 * k**2),
