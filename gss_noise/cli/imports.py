@@ -1,6 +1,7 @@
 """Loading the module that ``--import`` names."""
 
 import importlib
+import importlib.machinery
 import importlib.util
 import os
 import sys
@@ -18,7 +19,9 @@ def import_channels(module: str) -> None:
     stem = module.removesuffix(".py")
     folder, name = os.path.split(stem.rstrip("/" + os.sep))
     file = next((path for path in (Path(f"{stem}.py"), Path(stem, "__init__.py")) if path.is_file()), None)
-    if file is None and module != stem and (folder or name in _STANDARD):
+    # A path must not fall back on a module of the same name from elsewhere.
+    is_path = folder or (module != stem and name in _STANDARD)
+    if file is None and is_path and importlib.machinery.PathFinder.find_spec(name, [os.path.abspath(folder)]) is None:
         raise InputError(f"--import {module} failed: there is no such file")
     # The module may import its neighbours.
     sys.path.append(os.path.abspath(folder))

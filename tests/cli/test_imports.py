@@ -58,3 +58,9 @@ def test_a_file_that_cannot_be_loaded_is_bad_input(content, cause, capsys):
         Path("test.py").write_text(content)
     assert main(["predict", "--depth", "2", "--import", "test.py"]) == 2
     assert cause in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("given", ["mod/test", "mod/json.py"])
+def test_a_path_that_does_not_exist_is_not_taken_for_an_installed_module(given, capsys):
+    assert main(["predict", "--depth", "2", "--import", given]) == 2
+    assert "no such file" in capsys.readouterr().err
