@@ -7,6 +7,8 @@ from ..errors import TooLargeError
 BlockKey = tuple[int, int]
 Blocks = dict[BlockKey, Array]
 
+# A block of a user's state with no larger entry than this holds rounding errors only.
+EMPTY = 1e-20
 DEFAULT_MEMORY_LIMIT = 2e9
 _WORKS_AT_ANY_SIZE = (
     "`moments` works at any size, and so do `phase_variance`, `predict` and `simulate(..., statistics='gaussian')`"

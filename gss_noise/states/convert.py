@@ -1,30 +1,30 @@
 """From what users pass as a state to the package's own classes."""
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
-import scipy
 
 from .. import _checks
+from .._checks import Array
 from .._types import ArrayLike, Qobj
-from ..errors import InputError, TooLargeError, warn
+from ..errors import InputError, TooLargeError
 from . import register
 from .base import SpinMoments, State
-from .blocks import Blocks
+from .blocks import EMPTY, BlockKey
 from .density import DensityMatrix, fock_indices
 from .given import Given, checked_blocks
 from .ket import KetState
+from .mistaken import dicke_particles, warn_if_mistaken
 from .moments import require_physical
 
 StateLike: TypeAlias = State | Qobj | ArrayLike
 
 # A dense block of this many levels takes 400 MB, and diagonalizing it about five times that.
 _MOST_LEVELS = 5001
-# Entries up to this size count as zero when the blocks of the Dicke basis are looked for.
-_ZERO = 1e-14
+# Many smaller blocks are diagonalized one at a time, so together they may take 1 GB.
+_MOST_ENTRIES = 62_500_000
 
 
 def as_state(state: StateLike) -> State:
@@ -64,13 +64,9 @@ def from_qutip(qobj: Qobj | ArrayLike, basis: str | None = None) -> State:
 def _unnamed(given: Given) -> State:
     if len(given.dims) > 2 and set(given.dims) == {2}:
         return _qubits(given)
-    if len(given.dims) == 1 and (n := _dicke_like(given)):
-        warn(
-            f"this matrix of dimension {given.size} is read as {given.size - 1} particles, but has the blocks of the "
-            f"Dicke basis of {n}; if it comes from qutip.piqs, pass `from_qutip(state, basis='piqs')`, and if not, "
-            "`from_qutip(state, basis='symmetric')`"
-        )
-    return _symmetric(given)
+    state = _symmetric(given)
+    warn_if_mistaken(given)
+    return state
 
 
 def _misfit(given: Given, expected: str) -> InputError:
@@ -78,7 +74,7 @@ def _misfit(given: Given, expected: str) -> InputError:
     if set(dims) == {2}:
         remedies.append("for qubits, pass `from_qutip(state, basis='qubits')`")
     if len(dims) == 1:
-        remedies.append("name its basis, or give its subsystems with `qutip.Qobj(state, dims=...)`")
+        remedies.append("give its subsystems with `qutip.Qobj(state, dims=...)`, or name another basis")
     if len(dims) == 2:
         remedies.append("for two bosonic modes that hold the particles, pass `from_qutip(state, basis='two_mode')`")
     if len(dims) > 1:
@@ -92,33 +88,36 @@ def _symmetric(given: Given) -> State:
     n = given.size - 1
     if given.is_ket:
         return KetState(n, given.dense())
-    _require_levels(given.size)
-    return _density({(n, n): given.dense()})
+    if given.size > _MOST_LEVELS:
+        raise TooLargeError(
+            f"a density matrix may have {_MOST_LEVELS} levels in the symmetric basis, but had {given.size}; if it "
+            "comes from qutip.piqs, pass `from_qutip(state, basis='piqs')`, and if not, give its moments to "
+            "`SpinMoments`"
+        )
+    return DensityMatrix(n, checked_blocks({(n, n): given.dense()}))
 
 
 def _piqs(given: Given) -> State:
     if len(given.dims) != 1:
         raise _misfit(given, "one subsystem for basis='piqs'")
-    if (n := _dicke_particles(given.size)) is None:
+    if (n := dicke_particles(given.size)) is None:
         _checks.refuse("the dimension of a 'piqs' state", given.size, "floor((N + 2)^2 / 4) for some N")
-    blocks, start = {}, 0
+    places, start = {}, 0
     for two_j in range(n, -1, -2):
-        blocks[n, two_j] = given.submatrix(np.arange(start, start + two_j + 1))
+        places[n, two_j] = (0, np.arange(start, start + two_j + 1))
         start += two_j + 1
-    return _density(blocks)
+    return _gathered(given, places)
 
 
 def _two_mode(given: Given) -> State:
     if len(given.dims) != 2:
         raise _misfit(given, "two subsystems for basis='two_mode'")
     levels_a, levels_b = given.dims
-    blocks = {}
+    places = {}
     for n in range(levels_a + levels_b - 1):
-        inside = np.arange(max(0, n - levels_a + 1), min(n, levels_b - 1) + 1)
-        part = given.submatrix(fock_indices(n, levels_b)[inside])
-        if part.any():
-            blocks[n, n] = np.pad(part, (inside[0], n - inside[-1]))
-    return _density(blocks)
+        first = max(0, n - levels_a + 1)
+        places[n, n] = (first, fock_indices(n, levels_b)[first:levels_b].copy())
+    return _gathered(given, places)
 
 
 def _qubits(given: Given) -> State:
@@ -140,32 +139,17 @@ _READERS: dict[str, Callable[[Given], State]] = {
 }
 
 
-def _density(blocks: Blocks) -> DensityMatrix:
-    total = sum(np.trace(block).real for block in blocks.values())
-    blocks = checked_blocks({key: block / total for key, block in blocks.items() if block.any()})
-    return DensityMatrix(max(n for n, _ in blocks), blocks)
-
-
-def _require_levels(levels: int) -> None:
-    if levels > _MOST_LEVELS:
+def _gathered(given: Given, places: dict[BlockKey, tuple[int, Array]]) -> DensityMatrix:
+    """For each block, ``places`` has the first of its levels that the state holds, and where those levels stand."""
+    populations = np.abs(given.populations())
+    occupied = {key: place for key, place in places.items() if populations[place[1]].max() > EMPTY}
+    if (entries := sum((two_j + 1) ** 2 for _, two_j in occupied)) > _MOST_ENTRIES:
         raise TooLargeError(
-            f"a density matrix may have {_MOST_LEVELS} levels in the symmetric basis, but had {levels}; if it comes "
-            "from qutip.piqs, pass `from_qutip(state, basis='piqs')`, and if not, give its moments to `SpinMoments`"
+            f"the blocks of a state, one for each particle number and total spin, may have {_MOST_ENTRIES:.3g} "
+            f"entries, but had {entries:.3g}; give its moments to `SpinMoments`"
         )
-
-
-def _dicke_particles(dimension: int) -> int | None:
-    n = math.isqrt(4 * dimension + 1) - 2
-    return n if (n + 2) ** 2 // 4 == dimension else None
-
-
-def _dicke_like(given: Given) -> int | None:
-    """The number of particles for which this could be a matrix of ``qutip.piqs``, if that is another than it seems."""
-    n = _dicke_particles(given.size)
-    if given.is_ket or n is None or n == 1:
-        return None
-    sizes = np.arange(n + 1, 0, -2)
-    block = np.repeat(np.arange(len(sizes)), sizes)
-    rows, columns, values = scipy.sparse.find(abs(given.data) > _ZERO)
-    is_uniform = len(values) == given.size and np.ptp(given.data.diagonal().real) < _ZERO
-    return n if (block[rows] == block[columns]).all() and not is_uniform else None
+    blocks = {
+        (n, two_j): np.pad(given.submatrix(where), (first, two_j + 1 - first - len(where)))
+        for (n, two_j), (first, where) in occupied.items()
+    }
+    return DensityMatrix(max(n for n, _ in blocks), checked_blocks(blocks))

@@ -31,10 +31,14 @@ _ALLOWED = "one of the package's states, a SpinMoments, or a ket or a density ma
 
 @dataclass(frozen=True, eq=False)
 class Given:
-    """A normalized column or square matrix, dense or sparse, and the dimensions of its subsystems."""
+    """A column or a square matrix, dense or sparse, the dimensions of its subsystems, and its norm or trace.
+
+    The data may fill most of the memory, so it is not copied; the methods divide what they return by ``norm``.
+    """
 
     data: Any
     dims: list[int]
+    norm: float
 
     @classmethod
     def of(cls, value: Any) -> Given:
@@ -49,10 +53,7 @@ class Given:
                 f"state must have {measure} 1, but has {measure} {np.real_if_close(size):.6g}; divide by that, or "
                 + _TIGHTEN
             )
-        data = data / size.real
-        if data.shape[1] > 1:
-            _require_hermitian(data)
-        return cls(data if math.prod(dims) == data.shape[0] else _unrestricted(data, dims), dims)
+        return cls(data if math.prod(dims) == data.shape[0] else _unrestricted(data, dims), dims, float(size.real))
 
     @property
     def is_ket(self) -> bool:
@@ -64,15 +65,18 @@ class Given:
 
     def dense(self) -> Array:
         """A vector for a ket, and otherwise a matrix."""
-        array = _dense(self.data)
+        array = _dense(self.data) / self.norm
         return array[:, 0] if self.is_ket else array
 
     def submatrix(self, places: Array) -> Array:
         """The density matrix on these basis states."""
         if self.is_ket:
-            vector = _dense(self.data[places])
+            vector = _dense(self.data[places]) / self.norm
             return vector @ vector.conj().T
-        return _dense(self.data[np.ix_(places, places)])
+        return _dense(self.data[np.ix_(places, places)]) / self.norm
+
+    def populations(self) -> Array:
+        return np.abs(self.dense()) ** 2 if self.is_ket else self.data.diagonal().real / self.norm
 
 
 def is_qobj(value: object) -> bool:
@@ -84,7 +88,8 @@ def checked_blocks(blocks: Blocks) -> Blocks:
     """The blocks, exactly Hermitian. Negative eigenvalues of a solver's size stay, as they cancel its other errors."""
     allowed = min(_NEGATIVE_PER_LEVEL * max(2, sum(map(len, blocks.values()))), _MOST_NEGATIVE)
     for block in blocks.values():
-        _require_hermitian(block)
+        if (asymmetry := np.abs(block - block.conj().T).max()) > _TOLERANCE:
+            raise InputError(f"state must be Hermitian, but differs from its adjoint by {asymmetry:.3g}; {_TIGHTEN}")
     result = {key: (block + block.conj().T) / 2 for key, block in blocks.items()}
     least = min(_least_eigenvalue(block, min(allowed, _NOTABLY_NEGATIVE)) for block in result.values())
     if least < -allowed:
@@ -104,11 +109,6 @@ def _least_eigenvalue(matrix: Array, negligible: float) -> float:
     except np.linalg.LinAlgError:
         return float(np.linalg.eigvalsh(matrix)[0])
     return 0.0
-
-
-def _require_hermitian(matrix: Any) -> None:
-    if (asymmetry := abs(matrix - matrix.conj().T).max()) > _TOLERANCE:
-        raise InputError(f"state must be Hermitian, but differs from its adjoint by {asymmetry:.3g}; {_TIGHTEN}")
 
 
 def _dense(data: Any) -> Array:

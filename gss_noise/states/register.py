@@ -11,14 +11,12 @@ import numpy as np
 from .._checks import Array
 from ..errors import TooLargeError
 from .base import State
-from .blocks import Blocks
+from .blocks import EMPTY, Blocks
 from .density import DensityMatrix
 from .ket import KetState
 
 # Either has 2^24 entries, or 270 MB.
 _MOST_QUBITS = {"ket": 24, "density matrix": 12}
-# A block with no more weight than this holds rounding errors only.
-_EMPTY = 1e-20
 # Averaging over the orders of the qubits may lower the purity by this much before the state counts as changed.
 _SYMMETRIC = 1e-6
 
@@ -84,7 +82,7 @@ def _couplings(two_j: int) -> Iterator[tuple[int, Array]]:
 
 
 def _occupied(blocks: Blocks) -> Blocks:
-    return {key: block for key, block in sorted(blocks.items(), reverse=True) if np.abs(block).max() > _EMPTY}
+    return {key: block for key, block in sorted(blocks.items(), reverse=True) if np.abs(block).max() > EMPTY}
 
 
 def _averaged(n: int, blocks: Blocks, purity: float) -> DensityMatrix:

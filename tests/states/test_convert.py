@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 import qutip
@@ -46,6 +48,13 @@ def test_two_mode_states_with_a_spread_of_numbers():
     assert_moments(gn.from_qutip(ket, basis="two_mode"), ket, two_mode_spin(14))
 
 
+def test_what_a_solver_leaves_between_the_dicke_blocks_does_not_count():
+    """The Liouvillian of qutip.piqs does not fix those entries, so an eigensolver may put anything there."""
+    rho = piqs.css(5).full()
+    rho[:6, 6:] = 0.25
+    assert_moments(gn.from_qutip(rho, "piqs"), piqs.css(5), piqs.jspin(5))
+
+
 def twisted_on_two_axes(n):
     jx, jy, _ = piqs.jspin(n)
     return qutip.mesolve(jx * jy + jy * jx, piqs.excited(n), [0, 0.02]).final_state
@@ -53,13 +62,57 @@ def twisted_on_two_axes(n):
 
 @pytest.mark.parametrize(
     "rho",
-    [piqs.css(4), piqs.ghz(6), piqs.dicke(7, 1.5, 0.5), piqs.superradiant(20), piqs.ground(2), twisted_on_two_axes(20)],
+    [
+        piqs.css(4),
+        piqs.ghz(6),
+        piqs.dicke(7, 1.5, 0.5),
+        piqs.superradiant(20),
+        piqs.ground(2),
+        twisted_on_two_axes(20),
+        piqs.css(5) + 1e-10 * qutip.rand_herm(12, seed=1),
+        qutip.sesolve(piqs.jspin(7, "x") ** 2, qutip.basis(20, 0), [0, 0.3]).final_state,
+    ],
 )
-def test_a_piqs_matrix_passed_bare_is_noticed_and_both_remedies_work(rho):
+def test_a_piqs_state_passed_bare_is_noticed_and_both_remedies_work(rho):
     with pytest.warns(gn.ValidityWarning, match="basis='piqs'.*basis='symmetric'"):
         gn.moments(rho)
     assert piqs.num_dicke_states(gn.from_qutip(rho, basis="piqs").n) == rho.shape[0]
     assert gn.from_qutip(rho, basis="symmetric").n == rho.shape[0] - 1
+
+
+@pytest.mark.parametrize(
+    "register",
+    [
+        qutip.w_state(3),
+        (-0.2j * qubit_spin(5)[2] ** 2).expm() * qutip.tensor([qutip.Qobj([1, 1]).unit()] * 5),
+        qutip.tensor([qutip.Qobj([[0.5, 0.4j], [-0.4j, 0.5]])] * 4),
+    ],
+)
+def test_a_register_that_has_lost_its_dims_is_noticed(register):
+    with pytest.warns(gn.ValidityWarning, match="basis='qubits'.*basis='symmetric'"):
+        gn.moments(register.full())
+    assert_moments(gn.from_qutip(register.full(), "qubits"), register, qubit_spin(len(register.dims[0])))
+
+
+@pytest.mark.parametrize("n", [7, 8, 15, 31, 35])
+def test_ordinary_spin_states_of_those_dimensions_draw_no_warning(n):
+    cat = (qutip.basis(n + 1, 0) + qutip.basis(n + 1, n)).unit()
+    mixed = 0.9 * cat.proj() + 0.1 * qutip.maximally_mixed_dm(n + 1)
+    for state in (
+        cat,
+        mixed,
+        qutip.basis(n + 1, 4),
+        qutip.spin_coherent(n / 2, 0.01, 0),
+        np.full(n + 1, (n + 1) ** -0.5),
+    ):
+        with warnings.catch_warnings(action="error"):
+            assert gn.moments(state).n == n
+
+
+def test_two_modes_with_too_many_numbers_are_refused_before_their_blocks_are_made():
+    mode = qutip.Qobj(np.sqrt(scipy.stats.poisson.pmf(np.arange(700), 500)))
+    with pytest.raises(gn.TooLargeError, match="SpinMoments"):
+        gn.from_qutip(mode & mode, "two_mode")
 
 
 @pytest.mark.parametrize("n", [3, 4, 5])
