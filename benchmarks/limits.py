@@ -1,4 +1,4 @@
-"""Users' states and single shots at the edge of their limits: an answer within 4 GB and 60 s, or a quick refusal."""
+"""Users' states, single shots and studies at the edge of their limits: an answer in 4 GB and 60 s, or a refusal."""
 
 from collections.abc import Iterator
 
@@ -18,6 +18,17 @@ INSIDE = {
     ),
     "a mixed register of 12 qubits": (
         "import qutip; gn.moments(qutip.tensor([qutip.rand_dm(2, seed=1, dtype='dense')] * 12))"
+    ),
+    "two coherent modes of 350 particles in all": (
+        "import qutip; gn.from_qutip(qutip.tensor([qutip.coherent(350, 175**0.5)] * 2), 'two_mode').moments()"
+    ),
+    "a dense matrix of qutip.piqs, N = 200": (
+        "from qutip import piqs; gn.from_qutip(piqs.css(200).to('dense'), 'piqs').moments()"
+    ),
+    "a plan for 1e15 particles whose number fluctuates": "gn.plan(10**15, gn.NumberFluctuation())",
+    "a dry run of 200 000 fallback points": (
+        "str(gn.Study({'sweep': {'strategy': 'fallback', 'depth': 5, 'n0': {'from': 101, 'to': 500}, "
+        "'noise': {'kind': 'depolarization', 'p': {'from': 1e-8, 'to': 1e-3, 'points': 500}}}}))"
     ),
 }
 OUTSIDE = [
