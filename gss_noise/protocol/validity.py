@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from .cascade import Cascade
 from .forecast import IGNORANCE
+from .motion import STILL
 from .readouts import calibrate
 from .scatter import jump_angles
 from .spread import Spread
@@ -12,6 +13,7 @@ from .stages import Stage
 
 # A step that keeps more than this share of the mean square error has stalled.
 _STALLED = 0.8
+_LAST_PART = 0.25
 # `trusted` promises 10% in the rmse, or 21% in its square. The coarse distribution may use up half of that, ...
 _TOLERATED = 0.1
 # ... and these shares of the mean square error may rest on estimates of order: strays, failed rejections, coarse steps.
@@ -28,13 +30,20 @@ def divergence(cascade: Cascade, stages: Sequence[Stage]) -> str | None:
         return "The cascade does not converge: its error is little better than a guess."
     if cascade.depth == 0:
         return None
-    best = min([float(stages[0].before.mean_square_error), *errors[:-1]])
-    # Late steps of equal size each add little, but still add their full share.
-    fair = 1 - last.step.particles / cascade.total_particles / 4
-    if errors[-1] > max(_STALLED, fair) * best:
+    # A small last step says little, so the steps that spend the last part of the budget are judged together.
+    first, share = len(stages), 0.0
+    while share < _LAST_PART and first > cascade.opening_steps:
+        first -= 1
+        share += stages[first].step.particles / cascade.total_particles
+    best = min([float(stages[0].before.mean_square_error), *errors[:first]])
+    # Late steps of equal size each add little, but still add their full share. A moving phase is only kept up with.
+    allowed = max(_STALLED, 1 - share / 4) if last.travel == STILL else 1 / _STALLED
+    if errors[-1] > allowed * best:
+        steps = "step takes" if first == len(stages) - 1 else f"{len(stages) - first} steps take"
+        remedy = "More copies, as in `multi_copy_fallback`," if last.travel == STILL else "Shorter steps, as in `plan`,"
         return (
-            f"The cascade does not converge under this noise: its last step takes the error from {math.sqrt(best):.3g} "
-            f"to {math.sqrt(errors[-1]):.3g}. More copies, as in `multi_copy_fallback`, go further."
+            f"The cascade does not converge under this noise: its last {steps} the error from {math.sqrt(best):.3g} "
+            f"to {math.sqrt(errors[-1]):.3g}. {remedy} go further."
         )
     if cascade.depth > 1 and last.step.copies == stages[-2].step.copies and not last.reader.estimator.accumulates:
         growth = (last.step.particles / stages[-2].step.particles) ** 2 / last.step.copies

@@ -81,3 +81,12 @@ def test_a_phase_at_which_no_run_strays_keeps_its_error_bar():
 def test_a_gate_that_cuts_good_shots_is_doubted():
     cascade = gn.Cascade([S(G(10**4, 1e-3), 5)], "robust", prior=1e-3)
     assert "rejects good shots" in gn.predict(cascade, [E(1e-3), gn.DetectionNoise(20)], assumed=E(1e-3)).notes[-1]
+
+
+def test_a_sound_cascade_converges_with_a_small_last_step_or_a_moving_phase():
+    steps = [*gn.standard_cascade(100, 3).steps, S(C(10))]
+    assert gn.predict(gn.Cascade(steps, "weighted")).converges
+    clock, walk = gn.Cascade([S(C(1000))] * 40, "weighted", prior=0.1), gn.RandomWalk(1e-4, step_time=1)
+    assert gn.predict(clock, motion=walk).converges
+    assert not gn.predict(clock.with_estimator("moments")).converges
+    assert not gn.predict(gn.standard_cascade(100, 8), motion=gn.Drift(1e-8, particle_time=1)).converges
