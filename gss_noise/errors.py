@@ -20,6 +20,10 @@ class InputError(ValueError):
     """
 
 
+class NoSignalError(InputError):
+    """The noise leaves nothing to read a phase with."""
+
+
 class UnsupportedError(InputError):
     """No exact method exists for this state and noise. The message names what does work.
 

@@ -10,7 +10,7 @@ import scipy
 from .. import _checks
 from .._progress import progress
 from ..channels.base import Noise, as_channels
-from ..errors import InputError, UnsupportedError, collected_warnings, located, warn
+from ..errors import InputError, NoSignalError, collected_warnings, located, warn
 from ..protocol.cascade import Cascade, require_cascade
 from ..protocol.conditions import Conditions
 from ..protocol.forecast import IGNORANCE
@@ -22,8 +22,6 @@ from .planner import plan
 _CASCADE_TOLERANCE, _PLAN_TOLERANCE = 1e-9, 1e-3
 # For the progress bar: Brent's method rarely needs more.
 _USUAL_TRIALS = 12
-# How the refusals begin that mean an error no better than a guess.
-_NO_SIGNAL = ("no mean spin is left", "the noise leaves the echo")
 
 
 def noise_threshold(
@@ -93,9 +91,7 @@ def noise_threshold(
             try:
                 built = build(channels)
                 return predicted_rmse(built, Conditions.of(channels, assumed, motion)), built, channels
-            except InputError as error:
-                if isinstance(error, UnsupportedError) or not str(error).startswith(_NO_SIGNAL):
-                    raise
+            except NoSignalError:
                 return math.sqrt(IGNORANCE), None, channels
 
         _require_crossing(ends, [tried(place)[0] for place in places], target)

@@ -11,7 +11,7 @@ from .._checks import Array
 from .._types import ArrayLike
 from ..channels.apply import evolve_moments
 from ..channels.base import Channel, Noise, Timing, as_channels
-from ..errors import InputError, TooLargeError, UnsupportedError
+from ..errors import InputError, NoSignalError, TooLargeError, UnsupportedError
 from ..shots.angles import AngleDistribution
 from ..shots.echo_path import displacement, echo_path
 from ..shots.echo_source import EchoSource
@@ -85,7 +85,7 @@ class EchoFringe:
             step = _STEP / math.sqrt(self.state.moments().cov[2, 2])
             slope = float(_STENCIL @ self._averaged(step * np.array([-2, -1, 1, 2]))[0]) / step
         if self._gain * slope < _LEAST_SLOPE * ideal:
-            raise InputError(
+            raise NoSignalError(
                 f"the noise leaves the echo at chi_t = {self.state.chi_t} no signal; a smaller chi_t has a wider fringe"
             )
         return self._gain * slope

@@ -6,6 +6,7 @@ from ..states.pure import PureState
 from ..states.window import Window
 from .coherent_source import CoherentSource
 from .signed_source import SignedSource
+from .smooth_source import SmoothSource, is_smooth
 from .source import Mixture, ShotSource
 from .twist_source import TwistSource
 from .window_source import PreparedSource
@@ -15,7 +16,7 @@ def bare_source(state: State) -> ShotSource:
     if state.is_coherent:
         return CoherentSource(state.n)
     if isinstance(state, PureState) and state.is_aligned:
-        return PreparedSource(state)
+        return SmoothSource(state) if is_smooth(state) else PreparedSource(state)
     if isinstance(state, NoisyTwistedState):
         return TwistSource(state)
     blocks: list[tuple[float, int, Window, Window | None]] = []

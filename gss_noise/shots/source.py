@@ -15,10 +15,10 @@ from typing import Protocol
 
 import numpy as np
 
-from .._checks import Array, Axis
+from .._checks import AXES, Array, Axis
 from ..errors import UnsupportedError
 from ..states.base import State
-from ..states.window import require_levels
+from ..states.window import Window, require_levels
 from .angles import AngleDistribution, sin_and_drop
 
 
@@ -195,6 +195,11 @@ class ShotSource(ABC):
     def draw(self, directions: Directions, rng: np.random.Generator) -> Shots:
         """One shot along each direction."""
 
+    def draw_outcomes(self, directions: Directions, rng: np.random.Generator) -> tuple[Array, int]:
+        """The ``mu`` and ``asymptotic`` of shots whose numbers of particles are not wanted."""
+        shots = self.draw(directions, rng)
+        return shots.mu, shots.asymptotic
+
     def particle_numbers(self, size: int, rng: np.random.Generator) -> Array | int:
         """The numbers of particles in ``size`` shots whose outcomes are not wanted."""
         return self.draw(Directions(np.zeros(size)), rng).n
@@ -226,7 +231,15 @@ class ShotSource(ABC):
 
     def dephased(self, axis: Axis, angles: AngleDistribution, general: ShotSource) -> ShotSource:
         """A source equal to ``general``, which is this one turned by a random angle, and faster where possible."""
+        return self.dephased_about_y(angles, general) if axis == AXES["y"] else general
+
+    def dephased_about_y(self, angles: AngleDistribution, general: ShotSource) -> ShotSource:
+        """`dephased`, for a source of your own that has a faster way about y alone."""
         return general
+
+    def spectrum(self) -> tuple[Window, float] | None:
+        """Not used by the package. It stays for sources of your own that pass the question on."""
+        return None
 
     def resized(self, n: Array | int) -> ShotSource:
         """The source for the same preparation of another number of particles."""

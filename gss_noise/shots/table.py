@@ -26,6 +26,7 @@ _LEAST_POPULATION = 1e-11
 # A table ends when its legs together hold this many entries, unless the whole multiplet is small.
 _MAX_ENTRIES = 8.6e6
 _MAX_LEGS = 128
+FARTHEST_TURN = _MAX_LEGS * LEG
 SMALL_MULTIPLET = 1024
 # A leg keeps nothing for so few shots, unless it is asked again.
 _FEW_SHOTS = 30

@@ -62,9 +62,9 @@ class Population:
         if self._source is None:
             mean, variance = self.moments(directions)
             return mean + np.sqrt(variance) * rng.standard_normal(len(directions))
-        shots = self._source.draw(directions, rng)
-        tally.asymptotic += shots.asymptotic
-        return shots.mu
+        mu, asymptotic = self._source.draw_outcomes(directions, rng)
+        tally.asymptotic += asymptotic
+        return mu
 
     def total(self, directions: Directions, counts: Array, rng: np.random.Generator, tally: Tally) -> Array:
         """For each trial, the sum of ``counts`` shots."""

@@ -13,7 +13,7 @@ import numpy as np
 from .. import _checks
 from .._checks import Array
 from .._report import Report, Table
-from ..errors import InputError, UnsupportedError, warn
+from ..errors import InputError, NoSignalError, UnsupportedError, warn
 from .blocks import BlockKey, Blocks
 from .figures import misalignment, spin_from_figures
 from .window import Window
@@ -192,7 +192,7 @@ class SpinMoments(State, Report):
         if abs(self.contrast) <= _LEAST_CONTRAST:
             if np.abs(self.mean).max() > _LEAST_CONTRAST * self.n:
                 raise InputError("state has no mean spin along x, which the estimator needs; turn it with `align`")
-            raise InputError(
+            raise NoSignalError(
                 f"no mean spin is left (<Jx> = {self.mean[0]:.3g} for {self.n:.6g} particles), and the estimator "
                 "needs one: the noise is too strong, or the state has none"
             )

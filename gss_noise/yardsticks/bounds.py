@@ -8,7 +8,7 @@ import scipy
 from .. import _checks
 from ..channels.apply import moments
 from ..channels.base import Noise, as_channels
-from ..errors import InputError
+from ..errors import NoSignalError
 from ..states.coherent import CoherentState
 from .information import information_per_particle
 
@@ -101,5 +101,7 @@ def standard_quantum_limit(budget: int, noise: Noise = None) -> float:
     budget, one = _checks.whole("budget", budget), moments(CoherentState(1), noise)
     x, y, _ = one.mean
     if (slope := math.hypot(x, y)) < 1e-13:
-        raise InputError(f"no mean spin is left across z (length {slope:.3g}) to read a phase: the noise is too strong")
+        raise NoSignalError(
+            f"no mean spin is left across z (length {slope:.3g}) to read a phase: the noise is too strong"
+        )
     return math.sqrt(one.outcome_moments(np.array(-math.atan2(y, x)))[1] / budget) / slope

@@ -102,3 +102,10 @@ def test_many_shots_of_a_wide_dephased_state_are_exact():
     shots = draw(state, noise, 1e-3, 20_000)
     assert shots.asymptotic == 0
     assert fit_p_value(shots.mu, *gn.outcome_distribution(state, noise, 1e-3)) > 1e-4
+
+
+@pytest.mark.parametrize("n", [101, 30_000])
+def test_outcomes_without_their_numbers_follow_the_distribution(n):
+    state, loss = gn.GaussianState(n, 6 / n), gn.ParticleLoss(0.05)
+    mu, _ = shot_source(state, [loss]).draw_outcomes(gn.Directions(np.full(50_000, 9 / n)), np.random.default_rng(1))
+    assert fit_p_value(mu, *gn.outcome_distribution(state, loss, 9 / n)) > 1e-3
