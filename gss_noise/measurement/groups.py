@@ -32,9 +32,14 @@ class Groups:
     @classmethod
     def of(cls, settings: Array, harmonic: int) -> Groups:
         """The rows of the design are (1, cos(harmonic setting), sin(harmonic setting))."""
-        distinct, sizes = np.unique(settings, return_counts=True)
+        import pandas as pd
+
+        # Hashing finds the few settings of many shots several times faster than sorting them.
+        codes, seen = pd.factorize(settings, size_hint=_MOST_GROUPS)
+        ascending = np.argsort(seen)
+        distinct, sizes = seen[ascending], np.bincount(codes)[ascending]
         firsts = _first_settings(sizes)
-        labels = np.searchsorted(distinct[firsts[1:]], settings, side="right").astype(np.int16)
+        labels = np.searchsorted(distinct[firsts[1:]], seen, side="right").astype(np.int16)[codes]
         total = np.add.reduceat(sizes, firsts)
         mean, cos, sin = (
             np.add.reduceat(sizes * values, firsts) / total

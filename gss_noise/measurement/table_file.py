@@ -39,8 +39,8 @@ def read_table(
     with located(str(path)):
         if text.startswith("PK\x03") or text[:10_000].count("\0") > _STRAY_NULLS:
             raise InputError("is not text; save it as CSV, or read it with pandas and pass the frame")
-        if len(text) > 2 * MAX_SHOTS:
-            require_size(text.count("\n") - text.count("\n\n") - 1)
+        if len(text) > 2 * MAX_SHOTS and (rows := text.count("\n") - 1) > MAX_SHOTS:
+            require_size(rows - text.count("\n\n"))
         layout = find_layout(text, wanted)
         mark = decimal or decimal_mark((cell for row in layout.sample for cell in row), layout.separator)
         if layout.separator == "," and mark is None:
@@ -80,7 +80,7 @@ def _parsed(body: str, layout: Layout, decimal: str | None) -> DataFrame:
     import pandas as pd
 
     # Comments are emptied and not removed, so that rows keep their line numbers.
-    if any(mark in body for mark in "#%`") or "//" in body:
+    if any(mark in body for mark in "#%`") or ("/" in body and "//" in body):
         comment, names = re.compile(rf"\n({COMMENT}.*)"), [Name.read(name) for name in layout.names or []]
         for line in list(dict.fromkeys(comment.findall(body)))[:MOST_LINES_ABOVE]:
             with located(repr(line.strip())):
