@@ -48,7 +48,6 @@ def _asymptotic_sampler() -> Iterator[Figure]:
         (10**6, 3.7, 0.05),
         (10**5, 30, 0.2),
         (10**5, 1000, 0.3),
-        (10**8, 10**6, 0.1),
     ):
         state, count = gn.GaussianState(n, w / n), 4 * 10**6
         shots = shot_source(state, []).draw(gn.Directions(np.full(count, theta)), np.random.default_rng(1))
