@@ -135,7 +135,7 @@ class _Drawing:
         floor = 0 if self.ax.get_yscale() == "log" else -np.inf
         shown = [row for row in rows if row.get(column) is not None and row[column] > floor]
         for (reliable,), part in grouped(shown, ["error_bar_reliable"]).items():
-            errors = (
+            errors: list[Any] | None = (
                 [self.selection.value(row, f"{column}_error") for row in part] if f"{column}_error" in part[0] else None
             )
             marks = {**look, "linestyle": "none", "markeredgewidth": 0.7}
@@ -143,6 +143,8 @@ class _Drawing:
             if reliable is False and self.y.endswith("rmse"):
                 marks["markerfacecolor"] = "white"
                 self.keys["error bar unreliable"] = {**marks, "color": GUIDE, "marker": "o", "markersize": 3.5}
+                # Such a bar stands for rare errors that the sample missed, and those can only raise the rmse.
+                errors = errors and [[0.0] * len(errors), errors]
             xs, ys = [self.selection.place(row) for row in part], [self.selection.value(row, column) for row in part]
             self.ax.errorbar(xs, ys, errors, elinewidth=0.7, **marks)
             drawn |= {"marker": look["marker"], "markersize": look["markersize"]}
