@@ -45,7 +45,9 @@ def read_table(
         mark = decimal or decimal_mark((cell for row in layout.sample for cell in row), layout.separator)
         if layout.separator == "," and mark is None:
             mark = "."
-        cells = _parsed(text[layout.offset :], layout, mark)
+        # Rebinding frees the whole text before pandas takes its own memory.
+        text = text[layout.offset :]
+        cells = _parsed(text, layout, mark)
     names = None if layout.names is None else [Name.read(name) for name in layout.names]
     if names and is_legacy and path.is_file() and not "".join(layout.names or []).isascii():
         names = _in_best_code_page(names, path, wanted)
@@ -101,7 +103,7 @@ def _parsed(body: str, layout: Layout, decimal: str | None) -> DataFrame:
                 index_col=False,
                 # While the mark is in doubt, neither is accepted here, and `number` looks at each cell that has one.
                 decimal=decimal or "\1",
-                skipinitialspace=True,
+                skipinitialspace=" " in body,
                 skip_blank_lines=False,
             )
     except (pd.errors.ParserError, OverflowError) as error:
