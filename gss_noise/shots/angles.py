@@ -25,16 +25,6 @@ def sin_and_drop(angles: Array) -> tuple[Array, Array]:
     return sin, sin * tangent
 
 
-def normals(size: int, rng: np.random.Generator) -> Array:
-    """Standard normal numbers by the method of Box and Muller, which whole arrays make quicker than NumPy's."""
-    pairs = rng.random((2, (size + 1) // 2))
-    length, tangent = np.sqrt(-2 * np.log(1 - pairs[0])), np.tan(np.pi * pairs[1])
-    doubled = 2 * length / (1 + tangent * tangent)
-    np.subtract(doubled, length, out=pairs[0])
-    np.multiply(doubled, tangent, out=pairs[1])
-    return pairs.ravel()[:size]
-
-
 @dataclass(frozen=True)
 class AngleMoments:
     """Means, variances and covariance of cos(phi) and sin(phi)."""
@@ -110,7 +100,7 @@ class GaussianAngles(AngleDistribution):
         return angles, weights / weights.sum()
 
     def draw(self, size: int, rng: np.random.Generator) -> Array:
-        return self.sigma * normals(size, rng)
+        return self.sigma * rng.standard_normal(size)
 
     @property
     def information(self) -> float:

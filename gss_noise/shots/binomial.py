@@ -11,7 +11,6 @@ import numpy as np
 import scipy
 
 from .._checks import Array
-from .angles import normals
 from .source import Shots
 
 Numbers = Array | float
@@ -66,7 +65,7 @@ def difference(counts: Array, p: Numbers, others: Array, q: Numbers, rng: np.ran
         return binomial(counts, p, rng) - binomial(others, q, rng)
     skew = (own * (1 - 2 * p) - other * (1 - 2 * q)) / variance
     excess = 1 - 6 * (own * first + other * second) / variance
-    values = short_quantile(counts * p - others * q, variance, skew, excess, normals(len(counts), rng))
+    values = short_quantile(counts * p - others * q, variance, skew, excess, rng.standard_normal(len(counts)))
     return np.rint(values, out=values)
 
 
@@ -94,7 +93,7 @@ def quantile(mean: Numbers, variance: Numbers, p: Numbers, z: Array) -> Array:
 
 
 def _from_series(mean: Numbers, variance: Numbers, p: Numbers, size: int, rng: np.random.Generator) -> Array:
-    values = quantile(mean, variance, p, normals(size, rng))
+    values = quantile(mean, variance, p, rng.standard_normal(size))
     return np.maximum(np.rint(values, out=values), 0, out=values).astype(np.int64)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from .._checks import Array
 from ..states.base import SpinMoments
 from ..states.figures import bending_variance
-from .angles import normals, sin_and_drop
+from .angles import sin_and_drop
 from .source import Directions, Shots, ShotSource
 
 # An arc this long, in rad^2, is a full ring already.
@@ -30,7 +30,7 @@ class Cloud(ShotSource):
         """Continuous outcomes, narrowed by the variance of 1/12 that rounding adds."""
         x, y, z = directions.vectors()
         arc, (var_x, var_y, var_z) = self.arc_variance, self.moments.cov.diagonal()
-        place, scatter = normals(2 * len(directions), rng).reshape(2, -1)
+        place, scatter = rng.standard_normal((2, len(directions)))
         sin, drop = sin_and_drop(math.sqrt(arc) * place)
         # The cosine and the sine of the place on the arc, each scaled to mean 0 and to the variance that it carries.
         mean_drop = -math.expm1(-arc / 2)

@@ -13,7 +13,6 @@ import numpy as np
 from .._checks import Array
 from ..states.base import State
 from ..states.gaussian import GaussianState
-from .angles import normals
 from .binomial import short_quantile
 from .source import Directions, ShotSource
 from .table import FARTHEST_TURN
@@ -61,7 +60,7 @@ class SmoothSource(PreparedSource):
         mean, variance, third, mu = mean[near], variance[near], third[near], np.full(len(directions), np.nan)
         # Only the parity of n enters, so that the sum keeps its digits at any size.
         half = self.n % 2 / 2
-        mu[near] = np.rint(self.values(mean, variance, third, normals(len(mean), rng)) + half) - half
+        mu[near] = np.rint(self.values(mean, variance, third, rng.standard_normal(len(mean))) + half) - half
         if len(far := np.flatnonzero(~holds)) and (rest := super()._own_outcomes(directions[far], rng)) is not None:
             mu[far] = rest
         return np.clip(mu, -self.n / 2, self.n / 2)

@@ -2,15 +2,7 @@ import numpy as np
 import pytest
 import scipy
 
-from gss_noise.shots.angles import AngleDistribution, VonMisesAngles, normals
-
-
-def test_normal_numbers_are_normal_and_independent():
-    drawn = normals(40_001, np.random.default_rng(1))
-    assert scipy.stats.kstest(drawn, "norm").pvalue > 1e-4
-    first, second = drawn[:20_000], drawn[20_001:]
-    assert scipy.stats.kstest(first**2 + second**2, "chi2", (2,)).pvalue > 1e-4
-    assert scipy.stats.kstest((first + second) / 2**0.5, "norm").pvalue > 1e-4
+from gss_noise.shots.angles import AngleDistribution, VonMisesAngles
 
 
 @pytest.mark.parametrize("concentration", [0, 0.1, 2, 30, 1e20])

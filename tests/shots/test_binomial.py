@@ -1,9 +1,10 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 import scipy
 
 import gss_noise as gn
-from gss_noise.shots import binomial as module
 from gss_noise.shots.binomial import (
     SERIES_VARIANCE,
     SHORT_SERIES_VARIANCE,
@@ -26,15 +27,14 @@ def test_the_series_is_within_its_total_variation(p, variance):
 
 
 @pytest.mark.parametrize(("p", "q", "share"), [(0.01, 0.01, 0.5), (1e-3, 0.3, 0.9), (0.98, 0.02, 0.3), (0.5, 0, 1)])
-def test_a_difference_is_within_its_total_variation(p, q, share, monkeypatch):
+def test_a_difference_is_within_its_total_variation(p, q, share):
     """Evenly spaced normal numbers stand in for random ones, and show where each outcome begins."""
     total, z = (
         (SHORT_SERIES_VARIANCE + 1) / (share * p * (1 - p) + (1 - share) * q * (1 - q)),
         np.linspace(-5.5, 5.5, 10**6),
     )
     counts, others = (np.full(len(z), round(part * total)) for part in (share, 1 - share))
-    monkeypatch.setattr(module, "normals", lambda size, rng: z)
-    drawn = difference(counts, p, others, q, None)
+    drawn = difference(counts, p, others, q, SimpleNamespace(standard_normal=lambda size: z))
     steps = np.flatnonzero(np.diff(drawn))
     exact = scipy.signal.fftconvolve(
         *(scipy.stats.binom.pmf(np.arange(k[0] + 1), k[0], chance) for k, chance in ((counts, p), (others, 1 - q)))
