@@ -1,7 +1,6 @@
 """Moments and density matrices, against size and against QuTiP's solvers."""
 
 from collections.abc import Iterator
-from functools import partial
 
 import qutip
 from measure import Figure, seconds, seconds_and_megabytes
@@ -11,7 +10,8 @@ import gss_noise as gn
 
 def figures() -> Iterator[Figure]:
     def cost(n: int, s2: float) -> float:
-        return seconds(partial(gn.moments, gn.GaussianState(n, s2)), repeats=7, calls=200)
+        # A state keeps its moments, so each call needs a new one.
+        return seconds(lambda: gn.moments(gn.GaussianState(n, s2)), repeats=7, calls=200)
 
     ratios = {s2: cost(10**12, s2) / cost(10**4, s2) for s2 in (1, 0.1, 1e-3, 1e-6, 1e-9, 3.9e-10, 4e-12, 1e-14)}
     worst = max(ratios, key=ratios.__getitem__)

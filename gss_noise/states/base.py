@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from copy import copy
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -144,7 +145,7 @@ class SpinMoments(State, Report):
 
     def descended_from(self, state: State) -> SpinMoments:
         """These moments, as those of ``state`` under noise. `wineland` then warns only if that state is unaligned."""
-        marked = replace(self)
+        marked = copy(self)
         _checks.assign(marked, _was_aligned=state.is_aligned or state.moments().misalignment() is None)
         return marked
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -85,6 +86,11 @@ class GaussianState(PureState):
         return CoherentCircle(self.n, math.sqrt(self.w), lambda mu, log_b: -(mu**2) / self.w - log_b, self.moments())
 
     def moments(self) -> SpinMoments:
+        return self._moments
+
+    # A prediction asks for them several times at each step.
+    @cached_property
+    def _moments(self) -> SpinMoments:
         jx, variances = self._smooth_sums() if self.w > _SMOOTH_WIDTH else self._direct_sums()
         return SpinMoments(self.n, np.array([jx, 0, 0]), np.diag(variances))
 
