@@ -73,7 +73,7 @@ class EchoFringe:
         self._jitter, detectors = _sorted_noise(channels)
         if self._jitter or not at_zero_only:
             _within_limit(self.state)
-        self._gain, self._offset, self._blur = _response(self.state.n, detectors)
+        self.gain, self._offset, self._blur = _response(self.state.n, detectors)
 
     @cached_property
     def slope(self) -> float:
@@ -84,11 +84,11 @@ class EchoFringe:
         if self._jitter:
             step = _STEP / math.sqrt(self.state.moments().cov[2, 2])
             slope = float(_STENCIL @ self._averaged(step * np.array([-2, -1, 1, 2]))[0]) / step
-        if self._gain * slope < _LEAST_SLOPE * ideal:
+        if self.gain * slope < _LEAST_SLOPE * ideal:
             raise NoSignalError(
                 f"the noise leaves the echo at chi_t = {self.state.chi_t} no signal; a smaller chi_t has a wider fringe"
             )
-        return self._gain * slope
+        return self.gain * slope
 
     def outcome_moments(self, theta: ArrayLike) -> tuple[Array, Array]:
         """The mean and the variance of the outcome at each phase."""
@@ -98,7 +98,7 @@ class EchoFringe:
         else:
             mean, square = np.zeros(theta.shape), np.full(theta.shape, self.state.n / 4)
         blur = self._blur[0] + self._blur[1] * mean + self._blur[2] * square
-        return self._gain * mean + self._offset, self._gain**2 * np.maximum(square - mean**2, 0) + blur
+        return self.gain * mean + self._offset, self.gain**2 * np.maximum(square - mean**2, 0) + blur
 
     def _averaged(self, theta: Array) -> Array:
         """The mean and the mean square before the detector, shape (2, phases)."""

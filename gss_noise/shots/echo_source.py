@@ -23,6 +23,8 @@ _INTERPOLATION_ERROR = 7.5e-5
 _LOST_PROBABILITY = 1e-5
 # The first guess at the levels that matter, in sqrt(n) from the centre: 12 standard deviations of a coherent state.
 _FIRST_REACH = 6
+# Up to this size that takes in every level, so the rarest outcomes are there too.
+LARGEST_WHOLE = (2 * _FIRST_REACH) ** 2
 _LEAST_POPULATION = 1e-20
 _KETS_AT_ONCE = 100
 
@@ -52,7 +54,7 @@ class EchoSource(ShotSource):
         order = np.argsort(nodes, kind="stable")
         distinct, first, counts = np.unique(nodes[order], return_index=True, return_counts=True)
         uniform, mu = rng.random(size), np.empty(size)
-        for where, levels, probabilities in self._distributions(np.minimum(distinct * spacing, math.pi)):
+        for where, levels, probabilities in self.rows(np.minimum(distinct * spacing, math.pi)):
             for row, cumulative in zip(where, np.cumsum(probabilities, axis=1, dtype=float), strict=True):
                 shots = order[first[row] : first[row] + counts[row]]
                 mu[shots] = levels[np.searchsorted(cumulative, uniform[shots] * cumulative[-1])]
@@ -66,13 +68,13 @@ class EchoSource(ShotSource):
             theta, weights = np.add.outer(theta, sign * offsets).ravel(), np.outer(weights, shares).ravel()
         theta, signs = folded(theta)
         total = Outcomes(np.empty(0), np.empty(0), self.state.n)
-        for where, levels, probabilities in self._distributions(theta):
+        for where, levels, probabilities in self.rows(theta):
             kept, mirrored = (weights[where] * (signs[where] == sign) @ probabilities for sign in (1, -1))
             total = merged([total, Outcomes(levels, kept + mirrored[::-1], self.state.n)])
         return [total]
 
-    def _distributions(self, theta: Array) -> Iterator[tuple[Array, Array, Array]]:
-        """In batches: positions in ``theta``, outcomes, and a row of probabilities for each position."""
+    def rows(self, theta: Array) -> Iterator[tuple[Array, Array, Array]]:
+        """For phases in [0, pi], in batches: positions in ``theta``, outcomes, and probabilities at each position."""
         path, n = echo_path(self.state), self.state.n
         reach = math.ceil(_FIRST_REACH * math.sqrt(n))
         # Lone phases far from zero share one pass over the whole matrix.

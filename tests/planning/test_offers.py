@@ -81,6 +81,13 @@ def test_the_echo_beats_the_detector():
     assert_survives_saving(cascade)
 
 
+def test_an_echo_plan_of_free_sizes_keeps_its_runs_on_the_fringe():
+    cascade = gn.plan(10**4, readout="echo", max_ensemble=1000)
+    prediction = gn.predict(cascade)
+    assert prediction.trusted
+    assert gn.simulate(cascade, trials=200_000, seed=1).rmse == pytest.approx(prediction.rmse, rel=0.05)
+
+
 def test_an_echo_keeps_to_the_limit_on_squeezing():
     cascade = gn.plan(5000, gn.DetectionNoise(10), "weighted", readout="echo", max_squeezing_db=12, **CLOCK)
     assert max(step.state.squeezing_db for step in cascade.steps) == pytest.approx(11.99, abs=0.01)

@@ -27,6 +27,9 @@ REVERSED_STEP = 0.12
 _WILD_NEAR_EDGE = 1 / 3
 # Past this many widths of a curled fringe, a step leaves the phase a whole width off, where no later step reaches it.
 CURLED_REACH = 1.5
+# Such steps leave a tail that is exponential: at the normal score z, the squared error is z^2 (1 + CURLED_TAIL z^2)
+# times its mean. This value gives the best plans in benchmarks/fit_constants.py.
+CURLED_TAIL = 0.08
 # Averages of cos^4 and of cos^2 sin^2 over the circle.
 _ALIKE, _CROSSED = 3 / 8, 1 / 8
 
@@ -75,8 +78,7 @@ class Estimator(ABC):
         if is_curled(signal):
             response, freeing = (1 + signal.curl * met) ** -1.5, 1.0 * (signal.curl == 0)
             own = own + met * np.maximum((1 + 2 * signal.curl * met) ** -1.5 - response**2, 0)
-            edge = CURLED_REACH**2 / np.maximum(signal.curl, 1e-100)
-            escaped = edge * scipy.special.erfc(np.sqrt(edge / (2 * met)))
+            escaped = _fallen_off(met, signal)
         if calibration is None:
             overlap = before.variance + travel.covariance + seen * (before.bias + travel.end)
             gain = self.gain(response * overlap, response**2 * met + own)
@@ -154,6 +156,13 @@ def offset_error(signal: Signal, believed: Signal) -> Any:
     """The part of the fringe's offset that the feedback does not remove."""
     difference = signal.offset - believed.offset
     return difference - 2 * np.pi * np.rint(difference / (2 * np.pi))
+
+
+def _fallen_off(met: Any, signal: Signal) -> Any:
+    """About the mean square error of the runs that meet a curled fringe beyond its reach."""
+    edge = CURLED_REACH**2 / np.maximum(signal.curl, 1e-100)
+    squared_score = 2 * edge / (met + np.sqrt(met * (met + 4 * CURLED_TAIL * edge)))
+    return edge * scipy.special.erfc(np.sqrt(squared_score / 2))
 
 
 def is_curled(signal: Signal) -> bool:

@@ -14,9 +14,10 @@ from ...readout.echo import EchoFringe, echo_source
 from ...shots.source import ShotSource
 from ...states.base import State
 from ...states.twisted import TwistedState
-from ..scatter import Scatter, Scores
+from ..scatter import Scatter
 from ..signal import Signal
 from .base import OutcomeMoments, Readout
+from .echo_scatter import EchoScatter
 
 # The fringe is about 1/(1 + n chi_t) wide. Its curl and its bend are taken at this share of that, where they decide.
 _PROBE = 0.8
@@ -62,23 +63,8 @@ class Echo(Readout):
         return lambda directions: fringe.outcome_moments(directions.theta)
 
     def scatter(self, state: State, channels: Sequence[Channel]) -> Scatter:
-        return _EchoScatter(state, channels)
-
-
-class _EchoScatter(Scatter):
-    """Gaussian outcomes about the exact fringe. A shared angle moves all copies along it together."""
-
-    def __init__(self, state: State, channels: Sequence[Channel]) -> None:
-        self._own = EchoFringe(state, [channel for channel in channels if not channel.is_shared])
-        self._shifts, self._weights = _shared_shifts(channels)
-        self._offset, self._end = _offset(channels), _FRINGE_END * _probe(state)
-
-    def usual(self, phase: Array, copies: float, scores: Scores) -> tuple[Array, Array]:
-        phases = np.add.outer(np.clip(phase, -self._end, self._end) - self._offset, self._shifts)
-        means, variances = self._own.outcome_moments(phases)
-        mean = means @ self._weights
-        variance = ((means - mean[:, None]) ** 2 + variances / copies) @ self._weights
-        return mean, np.outer(np.sqrt(variance), scores.z)
+        own = EchoFringe(state, [channel for channel in channels if not channel.is_shared])
+        return EchoScatter(own, *_shared_shifts(channels), _offset(channels), _FRINGE_END * _probe(state))
 
 
 def _probe(state: State) -> float:

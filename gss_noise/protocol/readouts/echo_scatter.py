@@ -1,0 +1,80 @@
+"""The coarse distribution of an echo's outcomes.
+
+A twisted state lies on an arc, and a shot from its far end hardly sees the phase, or sees it reversed. So away from
+zero phase, the outcomes have a long tail towards zero and past it. That tail is how runs fall off a narrow fringe.
+"""
+
+import math
+
+import numpy as np
+import scipy
+
+from ..._checks import Array
+from ...readout.echo import EchoFringe
+from ...shots.echo_path import displacement, folded
+from ...shots.echo_source import LARGEST_WHOLE, EchoSource
+from ...states.operators import rotate_vectors
+from ...states.twisted import TwistedState
+from ..scatter import Scatter, Scores
+
+
+class EchoScatter(Scatter):
+    """The exact mean and variance, with the shape of the noise-free outcomes. Phases are cut off at ``end``.
+
+    A shared angle, with the values ``shifts`` and their ``weights``, moves all copies along the fringe together.
+    """
+
+    def __init__(self, own: EchoFringe, shifts: Array, weights: Array, offset: float, end: float) -> None:
+        self._own, self._shifts, self._weights, self._offset, self._end = own, shifts, weights, offset, end
+
+    def usual(self, phase: Array, copies: float, scores: Scores) -> tuple[Array, Array]:
+        phase = np.clip(phase, -self._end, self._end)
+        means, variances = self._own.outcome_moments(np.add.outer(phase - self._offset, self._shifts))
+        mean = means @ self._weights
+        variance = ((means - mean[:, None]) ** 2 + variances / copies) @ self._weights
+        state = self._own.state
+        single = (_exact if state.n <= LARGEST_WHOLE else _classical)(state, phase, scores)
+        single = self._own.gain * (single - (single @ scores.p)[:, None])
+        gaussian = np.outer(np.sqrt(single**2 @ scores.p), scores.z)
+        # Copies shrink the skew once more than they shrink the width.
+        rows = gaussian / math.sqrt(copies) + (single - gaussian) / copies
+        # Other noise widens the bulk, and adds little to a long tail.
+        other = np.outer(np.maximum(variance - rows**2 @ scores.p, 0), scores.z * np.abs(scores.z))
+        squares = rows * np.abs(rows) + other
+        return mean, scores.scaled(np.sign(squares) * np.sqrt(np.abs(squares)), variance)
+
+
+def _exact(state: TwistedState, phase: Array, scores: Scores) -> Array:
+    """For each phase, a row of the outcome's quantiles."""
+    theta, signs = folded(phase)
+    rows = np.empty((len(phase), len(scores.z)))
+    for where, levels, probabilities in EchoSource(state).rows(theta):
+        for place, chances in zip(where, probabilities, strict=True):
+            rows[place] = _quantiles(signs[place] * levels, chances + 1e-300, scores.z)
+    return rows
+
+
+def _classical(state: TwistedState, phase: Array, scores: Scores) -> Array:
+    """The same by the truncated Wigner approximation, at any size. For a few dozen particles its tails are too thin."""
+    n, twist = state.n, state.n * state.chi_t
+    azimuth, elevation = (grid.ravel() / math.sqrt(n) for grid in np.meshgrid(scores.z, scores.z))
+    chances = np.outer(scores.p, scores.p).ravel()
+    azimuth = azimuth + twist * np.sin(elevation)
+    twisted = np.array([np.cos(elevation) * np.cos(azimuth), np.cos(elevation) * np.sin(azimuth), np.sin(elevation)])
+    axis = (0.0, math.sin(state.turn), math.cos(state.turn))
+    along = np.array(displacement(state))
+    along *= n / 2 / np.linalg.norm(along)
+    rows = np.empty((len(phase), len(scores.z)))
+    for row, theta in zip(rows, phase.tolist(), strict=True):
+        x, y, z = rotate_vectors(twisted, axis, theta)
+        mu = along[0] * (y * np.cos(twist * z) - x * np.sin(twist * z)) + along[1] * z
+        row[:] = _quantiles(mu, chances, scores.z)
+    return rows
+
+
+def _quantiles(values: Array, chances: Array, z: Array) -> Array:
+    """At the normal scores ``z``. Each tail is summed from its own end, or rounding would swallow the upper one."""
+    order = np.argsort(values)
+    chances = chances[order]
+    below, above = np.cumsum(chances) - chances / 2, np.cumsum(chances[::-1])[::-1] - chances / 2
+    return np.interp(z, np.sign(above - below) * scipy.special.ndtri(np.minimum(below, above)), values[order])
