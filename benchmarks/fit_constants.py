@@ -4,13 +4,17 @@ import itertools
 import math
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from unittest.mock import patch
 
 import numpy as np
 from measure import Figure
 
 import gss_noise as gn
+from gss_noise.protocol.conditions import Conditions
 from gss_noise.protocol.estimators import base, failures, rejection
 from gss_noise.protocol.readouts import calibrate
+from gss_noise.protocol.spread import Carrier
+from gss_noise.protocol.stages import stages
 
 TRIALS = 400_000
 # Precise steps after the one under test. They free every stray but those that are nearly half a turn off.
@@ -23,6 +27,7 @@ def figures() -> Iterator[Figure]:
         yield _compared("REVERSED_QUADRATURE", base.REVERSED_QUADRATURE, list(_reversed_quadratures()))
         yield _compared("OUTVOTED_QUADRATURE", base.OUTVOTED_QUADRATURE, list(_outvoted_quadratures()))
         yield _compared("REVERSED_STEP", base.REVERSED_STEP, list(_reversed_steps()))
+        yield _curled_tail()
     yield _compared("SPOILT_SHRINKING", failures.SPOILT_SHRINKING, list(_spoilt()), np.mean)
 
 
@@ -66,6 +71,28 @@ def _reversed_steps() -> Iterator[float]:
             step = gn.Step(gn.GaussianState(100, w / 100), noise=noise)
             exposed = math.exp(-(math.pi**2) / 8 / prior**2)
             yield _stuck([step], prior=prior) / (exposed * calibrate(step.state, noise, False).reversal(1))
+
+
+def _curled_tail() -> Figure:
+    """Too thin a tail loses runs, and too thick a one wastes particles."""
+    errors = {tail: _echo_plans(tail) for tail in (base.CURLED_TAIL * factor for factor in (0.25, 0.5, 1, 2, 4))}
+    least = min(errors.values())
+    detail = ", ".join(f"{tail:g}: {error / least:.3f}" for tail, error in errors.items())
+    return Figure("CURLED_TAIL, error in use over the least", errors[base.CURLED_TAIL] / least, 1.01, detail=detail)
+
+
+def _echo_plans(tail: float) -> float:
+    """Their geometric mean error, by the coarse distribution. The group `strays` holds that against exact shots."""
+    logarithms = []
+    for (budget, largest), sigma, estimator in itertools.product(
+        ((3000, 2000), (20_000, 1000)), (1, 10), ("moments", "weighted")
+    ):
+        noise = gn.DetectionNoise(sigma)
+        with patch.object(base, "CURLED_TAIL", tail):
+            cascade = gn.plan(budget, noise, estimator, readout="echo", max_ensemble=largest, progress_bar=False)
+        spread = Carrier(stages(cascade, Conditions.of(noise)), cascade.opening_steps).spread()
+        logarithms.append(math.log(spread.mean_square) / 2)
+    return math.exp(np.mean(logarithms))
 
 
 def _spoilt() -> Iterator[float]:

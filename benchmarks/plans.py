@@ -53,7 +53,8 @@ def _own_states() -> Iterator[Figure]:
     detector = gn.DetectionNoise(10)
     for estimator, limits in (("weighted", clock), ("moments", {"max_ensemble": 1000})):
         echo = gn.plan(10**4, detector, estimator, readout="echo", **limits)
-        yield Figure(f"echo plan, exact, {estimator}", gn.simulate(echo, detector, 40_000, seed=1).rmse, 9e-4)
+        run = gn.simulate(echo, detector, 10**6, seed=1, progress_bar=False)
+        yield Figure(f"echo plan, exact, {estimator}", run.rmse, 9e-4, detail=f"+- {run.rmse_error:.1g}")
 
     own, pure = (
         gn.plan(8000, None, "weighted", max_squeezing_db=15, states=states, **clock) for states in (impure, None)

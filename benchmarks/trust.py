@@ -29,14 +29,17 @@ class Verdict:
 
 
 def judged(seed: int, trials: int = TRIALS) -> Verdict:
-    """A prediction that is not trusted promises nothing, so it is not simulated."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", gn.ValidityWarning)
-        case = random_case(seed)
-        prediction = gn.predict(case.cascade, case.noise, **case.conditions)
-        if not prediction.trusted:
-            return Verdict(case, False)
-        run = gn.simulate(case.cascade, case.noise, trials, seed, progress_bar=False, **case.conditions)
+        return compared(random_case(seed), seed, trials)
+
+
+def compared(case: Case, seed: int, trials: int) -> Verdict:
+    """A prediction that is not trusted promises nothing, so it is not simulated."""
+    prediction = gn.predict(case.cascade, case.noise, **case.conditions)
+    if not prediction.trusted:
+        return Verdict(case, False)
+    run = gn.simulate(case.cascade, case.noise, trials, seed, progress_bar=False, **case.conditions)
     # The full error bar allows for the rare runs that the prediction expects. The sample alone must judge it here.
     error = replace(run, _unseen=0.0).rmse_error
     return Verdict(case, True, run.rmse / prediction.rmse - 1, error / prediction.rmse)
