@@ -12,7 +12,7 @@ import scipy
 from .._checks import Array
 from .._types import Qobj
 from ..errors import UnsupportedError
-from ..shots.binomial import binomial, difference, log_ways
+from ..shots.binomial import binomial, imbalance, log_ways
 from ..shots.source import Directions, Effect, Outcomes, Shots, ShotSource, WrappedSource
 from ..shots.symmetric_noise import SymmetricNoise
 from ..shots.thinning import after_loss
@@ -150,8 +150,7 @@ class _Thinned(WrappedSource):
 
     def draw_outcomes(self, directions: Directions, rng: np.random.Generator) -> tuple[Array, int]:
         shots = self.inner.draw(directions, rng)
-        up, down = shots.populations()
-        return shots.mu + difference(down, self.p, up, self.p, rng) / 2, shots.asymptotic
+        return shots.mu + imbalance(shots, self.p, rng) / 2, shots.asymptotic
 
     def distribution(self, directions: Directions, weights: Array) -> list[Outcomes]:
         parts = self.inner.distribution(directions, weights)

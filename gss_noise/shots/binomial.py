@@ -69,14 +69,31 @@ def difference(counts: Array, p: Numbers, others: Array, q: Numbers, rng: np.ran
     return np.rint(values, out=values)
 
 
+def imbalance(shots: Shots, p: float, rng: np.random.Generator) -> Array:
+    """The `difference` of the down and the up particles at one chance. Its variance does not depend on the outcome."""
+    variance = shots.n * (p * (1 - p))
+    if np.min(variance, initial=np.inf) < SHORT_SERIES_VARIANCE:
+        up, down = shots.populations()
+        return binomial(down, p, rng) - binomial(up, p, rng)
+    skew, z = shots.mu * ((4 * p - 2) / shots.n), rng.standard_normal(len(shots.mu))
+    values = short_quantile(-2 * p * shots.mu, variance, skew, 1 - 6 * p * (1 - p), z)
+    return np.rint(values, out=values)
+
+
 def short_quantile(mean: Numbers, variance: Numbers, skew: Numbers, excess: Numbers, z: Array) -> Array:
     """The Cornish-Fisher series to second order, for the variable that rounds to a count, at normal quantiles ``z``.
 
     ``skew`` and ``excess`` are the count's third and fourth cumulants over its variance. Rounding adds 1/12 to that.
     """
-    sigma, squared, bend = np.sqrt(variance), z * z, skew * skew
-    second_order = (excess / 24 - bend / 18) * squared + (bend * (5 / 36) - excess / 8 - 1 / 24)
-    return mean + z * (sigma + second_order / sigma) + skew / 6 * (squared - 1)
+    # As a cubic in z, in place: most of the cost is in passes over the arrays.
+    inverse, bend, sixth = 1 / np.sqrt(variance), skew * skew, skew / 6
+    values = (excess / 24 - bend * (1 / 18)) * inverse * z
+    values += sixth
+    values *= z
+    values += (bend * (5 / 36) + (variance - excess / 8 - 1 / 24)) * inverse
+    values *= z
+    values += mean - sixth
+    return values
 
 
 def quantile(mean: Numbers, variance: Numbers, p: Numbers, z: Array) -> Array:

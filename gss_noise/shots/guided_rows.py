@@ -33,7 +33,9 @@ class GuidedRows:
         highest *= self._cells
         ends = np.ceil(highest.clip(0, self._cells, out=highest), out=highest).astype(np.intp)
         ends += np.arange(len(ends))[:, None] * (self._cells + 1)
-        self._guide = np.bincount(ends.ravel()).reshape(len(ends), -1)[:, :-1].cumsum(axis=1).astype(np.int32)
+        # Shots look the guide up at random, so it is the quicker the less room it takes.
+        counts = np.bincount(ends.ravel()).reshape(len(ends), -1)[:, :-1].astype(np.min_scalar_type(self._width))
+        self._guide = counts.cumsum(axis=1, out=counts)
 
     def find(self, rows: Array, uniform: Array) -> Array:
         """The same as `first_above` in these rows."""

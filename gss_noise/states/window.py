@@ -69,7 +69,10 @@ class Window:
 
     def padded(self, margin: int) -> Window:
         below, above = min(margin, self.start), min(margin, self.two_j + 1 - self.start - self.size)
-        return Window(self.two_j, self.start - below, np.pad(self.factors, ((below, above), (0, 0))))
+        # np.pad takes ten times as long, and a table pads once for every leg.
+        factors = np.zeros((below + self.size + above, self.rank), self.factors.dtype)
+        factors[below : below + self.size] = self.factors
+        return Window(self.two_j, self.start - below, factors)
 
     def mirrored(self) -> Window:
         """The state turned by pi about x."""

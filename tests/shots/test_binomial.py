@@ -11,6 +11,7 @@ from gss_noise.shots.binomial import (
     binomial,
     difference,
     flipped,
+    imbalance,
     poisson,
     quantile,
 )
@@ -70,3 +71,14 @@ def test_poisson_numbers(mean):
 def test_certain_flips_send_every_particle_down():
     shots = gn.Shots(np.arange(-500.0, 501), 1000)
     assert (flipped(shots, 1.0, 0.0, np.random.default_rng(1)).mu == -500).all()
+
+
+@pytest.mark.parametrize(
+    ("n", "mu", "p"), [(21_000, 0, 0.02), (21_000, 9000, 0.02), (5000, -2500, 0.9), (300, 40, 0.1)]
+)
+def test_an_imbalance_is_the_difference_of_two_binomials(n, mu, p):
+    up, rng = n // 2 + mu, np.random.default_rng(1)
+    drawn = imbalance(gn.Shots(np.full(200_000, float(mu)), n), p, rng)
+    exact = np.convolve(*(scipy.stats.binom.pmf(np.arange(k + 1), k, q) for k, q in ((n - up, p), (up, 1 - p))))
+    places = (drawn + up).astype(int)
+    assert scipy.stats.kstest(exact.cumsum()[places] - rng.random(len(drawn)) * exact[places], "uniform").pvalue > 1e-4
