@@ -39,6 +39,12 @@ def seconds(function: Callable[[], object], repeats: int = 3, calls: int = 1) ->
     return min(times)
 
 
+def seconds_in_turns(*functions: Callable[[], object], repeats: int = 3) -> list[float]:
+    """As `seconds` for each function. They take turns, so that a slow spell of the machine meets them all."""
+    rounds = [[seconds(function, repeats=1) for function in functions] for _ in range(repeats)]
+    return [min(times) for times in zip(*rounds, strict=True)]
+
+
 def python(*arguments: str) -> str:
     return subprocess.run([sys.executable, *arguments], check=True, capture_output=True, text=True).stdout
 

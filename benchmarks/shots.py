@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 import qutip
-from measure import Figure, seconds, seconds_and_megabytes
+from measure import Figure, seconds, seconds_and_megabytes, seconds_in_turns
 
 import gss_noise as gn
 
@@ -58,9 +58,9 @@ def qutip_shots_per_second(state: gn.GaussianState, shots: int = 1000) -> float:
 def figures() -> Iterator[Figure]:
     cascade = gn.standard_cascade(100, 13)
     for name, noise, limit in NOISES:
-        # In turns, so that a slow spell of the machine meets both.
-        both = partial(plain_loop, cascade, noise), partial(gn.simulate, cascade, noise, TRIALS, 1, progress_bar=False)
-        plain, exact = np.min([[seconds(run, repeats=1) for run in both] for _ in range(3)], axis=0)
+        plain, exact = seconds_in_turns(
+            partial(plain_loop, cascade, noise), partial(gn.simulate, cascade, noise, TRIALS, 1, progress_bar=False)
+        )
         yield Figure(f"1e6 trials over the loop, {name}", exact / plain, limit, detail=f"{exact:.2f} s, {plain:.2f} s")
 
     short = gn.standard_cascade(100, 1)

@@ -4,7 +4,7 @@ import tempfile
 from collections.abc import Iterator
 from functools import partial
 
-from measure import Figure, python, seconds, seconds_and_megabytes
+from measure import Figure, python, seconds, seconds_and_megabytes, seconds_in_turns
 
 import gss_noise as gn
 
@@ -32,7 +32,7 @@ def figures() -> Iterator[Figure]:
             detail=f"{elapsed:.2f} s",
         )
 
-    one, two = (seconds(partial(_run, SIMULATIONS, workers), repeats=1) for workers in (1, 2))
+    one, two = seconds_in_turns(*(partial(_run, SIMULATIONS, workers) for workers in (1, 2)), repeats=2)
     yield Figure("speed of two workers over one", one / two, at_least=1.6, detail=f"{one:.0f} s, {two:.0f} s")
 
     (short, _), (long, memory) = map(_predictions, (1000, 10_000))
