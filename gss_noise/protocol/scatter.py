@@ -20,7 +20,7 @@ from ..channels.base import Channel, RareEvents
 from ..channels.dephasing import CollectiveDephasing
 from ..readout.arcsine import wrapped
 from ..states.base import State
-from .signal import Length, Spin
+from .signal import SINE_CURL, Length, Spin
 
 # An angle is a jump, and no part of the bulk, beyond this many radians and this many of its standard deviations.
 _JUMP_RADIANS, _JUMP_WIDTHS = 0.4, 3.0
@@ -132,13 +132,16 @@ def _gamma(shape: float, z: Array) -> Array:
     return (values - shape) / math.sqrt(shape)
 
 
-def jump_angles(channel: Channel) -> tuple[Array, Array, Array] | None:
-    """For a rotation that is mostly small and sometimes large: its angles, their weights, and which are large."""
+def jump_angles(channel: Channel, curl: float = SINE_CURL) -> tuple[Array, Array, Array] | None:
+    """For a rotation that is mostly small and sometimes large: its angles, their weights, and which are large.
+
+    The greater the ``curl`` of the fringe, the smaller an angle that is large.
+    """
     if (distribution := channel.rotation_angles) is None:
         return None
     angles, weights = distribution.quadrature(8)
     squares = wrapped(angles - math.atan2(distribution.moments.sin, distribution.moments.cos)) ** 2
-    is_far = squares > max(_JUMP_RADIANS**2, _JUMP_WIDTHS**2 * (weights @ squares))
+    is_far = squares > max(_JUMP_RADIANS**2 * SINE_CURL / curl, _JUMP_WIDTHS**2 * (weights @ squares))
     return (angles, weights, is_far) if weights @ (squares * is_far) > _JUMP_SHARE * (weights @ squares) else None
 
 

@@ -16,6 +16,8 @@ from ..states.figures import bending_variance
 
 # An arc this long, in rad^2, is a full ring already.
 _WIDEST_ARC = 10.0
+# The `Signal.curl` that a sine would have without the arcsine. An echo has it as the twist vanishes.
+SINE_CURL = 1 / 3
 
 
 @dataclass(frozen=True)

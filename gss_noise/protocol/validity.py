@@ -8,6 +8,7 @@ from .forecast import IGNORANCE
 from .motion import STILL
 from .readouts import calibrate
 from .scatter import jump_angles
+from .signal import SINE_CURL
 from .spread import Spread
 from .stages import Stage
 
@@ -65,6 +66,7 @@ def doubts(cascade: Cascade, stages: Sequence[Stage], spread: Spread) -> list[st
     strays = max(spread.astray, float(final.lost)) > _MOST_ASTRAY * total
     differs = abs(spread.mean_square - total) > _TOLERATED * total
     is_curved = _curvature(cascade, stages) > _MOST_CURVED * total
+    curl = max(SINE_CURL, *(stage.signal.curl for stage in stages))
     reasons = {
         "the early steps are so coarse that a few runs stray to the opposite side of the circle": strays,
         "an outlier is a rare, large error, which error propagation treats as extra width": differs and has_outliers,
@@ -79,7 +81,7 @@ def doubts(cascade: Cascade, stages: Sequence[Stage], spread: Spread) -> list[st
         ),
         "the estimator expects so little noise that it rejects good shots": any(map(_cuts_inliers, rejecting)),
         "a shared angle is now and then large, which error propagation treats as extra width": any(
-            channel.is_shared and jump_angles(channel)
+            channel.is_shared and jump_angles(channel, curl)
             for copy in {stage.copy for stage in stages}
             for channel in copy.channels
         ),

@@ -78,3 +78,13 @@ def test_runs_that_fall_off_the_fringes_raise_a_doubt():
     prediction = gn.predict(cascade)
     assert not prediction.trusted
     assert gn.simulate(cascade, trials=200_000, seed=1).rmse > 1.3 * prediction.rmse
+
+
+def test_rare_jumps_of_the_angle_raise_a_doubt_about_an_echo():
+    cascade = gn.Cascade([echo(500, 0.01), echo(500, 0.03)], "weighted", prior=0.03)
+    jumps = about_z(distribution=([0, 0.5], [1, 1e-3]))
+    prediction = gn.predict(cascade, jumps)
+    assert not prediction.trusted
+    assert gn.simulate(cascade, jumps, 200_000, seed=3).rmse > 1.1 * prediction.rmse
+    measured = about_z(distribution=0.008 * np.random.default_rng(1).laplace(size=300))
+    assert gn.predict(cascade, measured).trusted

@@ -10,12 +10,13 @@ import numpy as np
 from ... import _checks
 from ..._checks import Array
 from ...channels.base import Channel
+from ...readout.arcsine import wrapped
 from ...readout.echo import EchoFringe, echo_source
 from ...shots.source import ShotSource
 from ...states.base import State
 from ...states.twisted import TwistedState
-from ..scatter import Scatter
-from ..signal import Signal
+from ..scatter import Scatter, jump_angles
+from ..signal import SINE_CURL, Signal
 from .base import OutcomeMoments, Readout
 from .echo_scatter import EchoScatter
 
@@ -23,11 +24,11 @@ from .echo_scatter import EchoScatter
 _PROBE = 0.8
 # The step of the slope's central difference, in units of that probe.
 _DIFFERENCE = 1e-4
-# The curl of a sine, which the echo becomes as the twist vanishes.
-_LEAST_CURL = 1 / 3
 # Past this many probes the fringe has died away, and its exact moments are costly.
 _FRINGE_END = 8
 _SHARED_NODES = 7
+# Rare angles are gathered in bins of this width in their logarithm, down to an angle that no echo sees.
+_JUMP_BIN, _NO_ANGLE = 0.5, 1e-8
 # A narrow fringe has no far side to send a run to, so the chance of a reversal is taken as exp(-this).
 _STEADY = 100.0
 
@@ -44,7 +45,7 @@ class Echo(Readout):
         offset = _offset(channels)
         means, variances = fringe.outcome_moments(probe * np.array([0, 1, _DIFFERENCE, -_DIFFERENCE]) - offset)
         slope = float(means[2] - means[3]) / (2 * _DIFFERENCE * probe) if offset else fringe.slope
-        curl = max(-2 * math.log(max((means[1] - means[0]) / (slope * probe), 1e-3)) / probe**2, _LEAST_CURL)
+        curl = max(-2 * math.log(max((means[1] - means[0]) / (slope * probe), 1e-3)) / probe**2, SINE_CURL)
         floor, bend = float(variances[0]) / slope**2, max(float(variances[1] - variances[0]), 0) / (slope * probe) ** 2
         shared = 0.0
         if any(channel.is_shared for channel in channels):
@@ -63,8 +64,9 @@ class Echo(Readout):
         return lambda directions: fringe.outcome_moments(directions.theta)
 
     def scatter(self, state: State, channels: Sequence[Channel]) -> Scatter:
-        own = EchoFringe(state, [channel for channel in channels if not channel.is_shared])
-        return EchoScatter(own, *_shared_shifts(channels), _offset(channels), _FRINGE_END * _probe(state))
+        own = [channel for channel in channels if not channel.is_shared]
+        fringe, end = EchoFringe(state, own), _FRINGE_END * _probe(state)
+        return EchoScatter(fringe, _jumps(own), _shared_shifts(channels), _offset(channels), end)
 
 
 def _probe(state: State) -> float:
@@ -84,6 +86,21 @@ def _shared_shifts(channels: Sequence[Channel]) -> tuple[Array, Array]:
     angles = [channel.rotation_angles.moments for channel in shared if channel.rotation_angles]
     nodes, weights = np.polynomial.hermite_e.hermegauss(_SHARED_NODES if shared else 1)
     return _offset(shared) + math.sqrt(sum(a.var_cos + a.var_sin for a in angles)) * nodes, weights / weights.sum()
+
+
+def _jumps(channels: Sequence[Channel]) -> tuple[Array, Array]:
+    """Zero, and the rare angles of a heavy-tailed jitter, with their chances. Like ones are gathered."""
+    angles, chances = np.zeros(1), np.ones(1)
+    for channel in channels:
+        if channel.rotation_axis and (found := jump_angles(channel, curl=math.inf)):
+            nodes, weights, is_far = found
+            far = wrapped(channel.rotation_axis[2] * nodes[is_far] - _offset([channel]))
+            angles, chances = np.append(angles, far), np.append(chances * weights[~is_far].sum(), weights[is_far])
+    bins = np.unique(np.sign(angles) * np.rint(np.log1p(np.abs(angles) / _NO_ANGLE) / _JUMP_BIN), return_inverse=True)[
+        1
+    ]
+    totals = np.bincount(bins, chances) + 1e-300
+    return np.bincount(bins, chances * angles) / totals, totals / totals.sum()
 
 
 def _shared_variance(own: EchoFringe, channels: Sequence[Channel], offset: float) -> float:

@@ -5,6 +5,7 @@ zero phase, the outcomes have a long tail towards zero and past it. That tail is
 """
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 import scipy
@@ -18,23 +19,25 @@ from ...states.twisted import TwistedState
 from ..scatter import Scatter, Scores
 
 
+@dataclass(frozen=True, eq=False)
 class EchoScatter(Scatter):
-    """The exact mean and variance, with the shape of the noise-free outcomes. Phases are cut off at ``end``.
+    """The exact mean and variance, with the shape that the state and the rare angles give."""
 
-    A shared angle, with the values ``shifts`` and their ``weights``, moves all copies along the fringe together.
-    """
-
-    def __init__(self, own: EchoFringe, shifts: Array, weights: Array, offset: float, end: float) -> None:
-        self._own, self._shifts, self._weights, self._offset, self._end = own, shifts, weights, offset, end
+    # Under the noise that each copy draws for itself.
+    own: EchoFringe
+    # Angles and their chances: the rare ones of a copy, and those that move all copies along the fringe together.
+    rare: tuple[Array, Array]
+    shared: tuple[Array, Array]
+    offset: float
+    # Phases are cut off here.
+    end: float
 
     def usual(self, phase: Array, copies: float, scores: Scores) -> tuple[Array, Array]:
-        phase = np.clip(phase, -self._end, self._end)
-        means, variances = self._own.outcome_moments(np.add.outer(phase - self._offset, self._shifts))
-        mean = means @ self._weights
-        variance = ((means - mean[:, None]) ** 2 + variances / copies) @ self._weights
-        state = self._own.state
-        single = (_exact if state.n <= LARGEST_WHOLE else _classical)(state, phase, scores)
-        single = self._own.gain * (single - (single @ scores.p)[:, None])
+        phase, (shifts, weights) = np.clip(phase, -self.end, self.end), self.shared
+        means, variances = self.own.outcome_moments(np.add.outer(phase - self.offset, shifts))
+        mean = means @ weights
+        variance = ((means - mean[:, None]) ** 2 + variances / copies) @ weights
+        single = self._single(phase, scores)
         gaussian = np.outer(np.sqrt(single**2 @ scores.p), scores.z)
         # Copies shrink the skew once more than they shrink the width.
         rows = gaussian / math.sqrt(copies) + (single - gaussian) / copies
@@ -43,6 +46,15 @@ class EchoScatter(Scatter):
         squares = rows * np.abs(rows) + other
         return mean, scores.scaled(np.sign(squares) * np.sqrt(np.abs(squares)), variance)
 
+    def _single(self, phase: Array, scores: Scores) -> Array:
+        """The quantiles of one copy less their mean, without the bulk of the noise."""
+        state, (angles, chances) = self.own.state, self.rare
+        rows = (_exact if state.n <= LARGEST_WHOLE else _classical)(state, np.add.outer(phase, angles).ravel(), scores)
+        if len(angles) > 1:
+            chances = np.outer(chances, scores.p).ravel()
+            rows = np.array([_quantiles(row, chances, scores.z) for row in rows.reshape(len(phase), -1)])
+        return self.own.gain * (rows - (rows @ scores.p)[:, None])
+
 
 def _exact(state: TwistedState, phase: Array, scores: Scores) -> Array:
     """For each phase, a row of the outcome's quantiles."""
@@ -50,7 +62,7 @@ def _exact(state: TwistedState, phase: Array, scores: Scores) -> Array:
     rows = np.empty((len(phase), len(scores.z)))
     for where, levels, probabilities in EchoSource(state).rows(theta):
         for place, chances in zip(where, probabilities, strict=True):
-            rows[place] = _quantiles(signs[place] * levels, chances + 1e-300, scores.z)
+            rows[place] = _quantiles(signs[place] * levels, chances, scores.z)
     return rows
 
 
@@ -75,6 +87,6 @@ def _classical(state: TwistedState, phase: Array, scores: Scores) -> Array:
 def _quantiles(values: Array, chances: Array, z: Array) -> Array:
     """At the normal scores ``z``. Each tail is summed from its own end, or rounding would swallow the upper one."""
     order = np.argsort(values)
-    chances = chances[order]
+    chances = chances[order] + 1e-300
     below, above = np.cumsum(chances) - chances / 2, np.cumsum(chances[::-1])[::-1] - chances / 2
     return np.interp(z, np.sign(above - below) * scipy.special.ndtri(np.minimum(below, above)), values[order])
