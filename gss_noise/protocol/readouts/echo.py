@@ -96,9 +96,8 @@ def _jumps(channels: Sequence[Channel]) -> tuple[Array, Array]:
             nodes, weights, is_far = found
             far = wrapped(channel.rotation_axis[2] * nodes[is_far] - _offset([channel]))
             angles, chances = np.append(angles, far), np.append(chances * weights[~is_far].sum(), weights[is_far])
-    bins = np.unique(np.sign(angles) * np.rint(np.log1p(np.abs(angles) / _NO_ANGLE) / _JUMP_BIN), return_inverse=True)[
-        1
-    ]
+    labels = np.sign(angles) * np.rint(np.log1p(np.abs(angles) / _NO_ANGLE) / _JUMP_BIN)
+    _, bins = np.unique(labels, return_inverse=True)
     totals = np.bincount(bins, chances) + 1e-300
     return np.bincount(bins, chances * angles) / totals, totals / totals.sum()
 
