@@ -4,7 +4,7 @@ import tempfile
 from collections.abc import Iterator
 from functools import partial
 
-from measure import Figure, python, seconds, seconds_and_megabytes, seconds_in_turns
+from measure import Figure, python, seconds_and_megabytes, seconds_in_turns
 
 import gss_noise as gn
 
@@ -15,7 +15,7 @@ SIMULATIONS = {
 
 def figures() -> Iterator[Figure]:
     gn.plan(100)
-    yardstick = seconds(partial(python, "-c", "import qutip"), repeats=5)
+    importing = partial(python, "-c", "import qutip")
     for name, noise, estimator in (
         ("no noise", None, "weighted"),
         ("gamma = 4", gn.CollectiveDephasing(4), "moments"),
@@ -24,7 +24,7 @@ def figures() -> Iterator[Figure]:
         ("p = 0.01", gn.ParticleLoss(0.01), "moments"),
         ("Poisson N", gn.NumberFluctuation(), "moments"),
     ):
-        elapsed = seconds(partial(gn.plan, 10**9, noise, estimator))
+        elapsed, yardstick = seconds_in_turns(partial(gn.plan, 10**9, noise, estimator), importing)
         yield Figure(
             f"plan at 1e9 over importing QuTiP, {name}, {estimator}",
             elapsed / yardstick,
@@ -39,7 +39,7 @@ def figures() -> Iterator[Figure]:
     yield Figure("time of 10,000 prediction points over 1,000", long / short, 12, detail=f"{long:.1f} s, {short:.1f} s")
     yield Figure("10,000 prediction points: MB", memory, 500)
 
-    started = seconds(partial(python, "-m", "gss_noise", "--help"), repeats=5)
+    started, yardstick = seconds_in_turns(partial(python, "-m", "gss_noise", "--help"), importing, repeats=5)
     yield Figure(
         "gss-noise --help over importing QuTiP", started / yardstick, 1, detail=f"{started:.2f} s, {yardstick:.2f} s"
     )
