@@ -19,6 +19,10 @@ from ..states.density import DensityMatrix
 from ..states.moments import mix
 from .base import Channel, Timing
 
+# From this mean on, seven numbers of each parity average a state's moments to 1e-10.
+_MANY = 1000
+_HERMITE_NODES = np.polynomial.hermite_e.hermegauss(7)[0]
+
 
 @dataclass(frozen=True)
 class NumberFluctuation(Channel):
@@ -61,11 +65,17 @@ class NumberFluctuation(Channel):
 
 def _weighted_numbers(mean: int) -> tuple[list[int], Array]:
     """A few particle numbers with weights that average what is smooth for each parity."""
-    counts, weights = poisson_nodes(mean, longest_stride(mean, 0.0, 7.5), 8)
-    if counts[-1] <= MAX_PARTICLES:
-        return counts, weights
+    if mean < _MANY:
+        return poisson_nodes(mean, longest_stride(mean, 0.0, 7.5), 8)
+    width = math.sqrt(mean)
+    if mean + 4 * width <= MAX_PARTICLES:
+        # The whole numbers nearest to Hermite's nodes, weighted so that six moments are those of the Poisson law.
+        offsets, skew = 2 * np.rint(width / 2 * _HERMITE_NODES) + np.array([[0], [1]]), 1 / width
+        wanted = [1, 0, 1, skew, 3 + skew**2, 10 * skew + skew**3, 15 + 25 * skew**2 + skew**4]
+        weights = [np.linalg.solve(np.vander(row / width, increasing=True).T, wanted) / 2 for row in offsets]
+        return [mean + int(offset) for offset in offsets.ravel()], np.concatenate(weights)
     # There are no states above. These weights average a parabola from below, and the next order is mean^(-3/2).
-    stride = 2 * round(math.sqrt(mean))
+    stride = 2 * round(width)
     ratio = mean / stride**2
     below = np.array([1 + ratio / 2, -ratio, ratio / 2]) / 2
     return [mean - odd - k * stride for odd in (0, 1) for k in range(3)], np.tile(below, 2)

@@ -177,3 +177,24 @@ def test_what_a_users_channel_returns_is_checked():
     for function, message in ((gn.moments, "on_moments of .*Careless.*None"), (gn.outcome_distribution, "trace.*0.7")):
         with pytest.raises(gn.InputError, match=message):
             function(gn.CoherentState(4), Careless())
+
+
+@pytest.mark.parametrize(
+    "state",
+    [
+        gn.GaussianState(1001, 5e-4),
+        gn.GaussianState(1000, 0.03),
+        gn.TwistedState(1000, 0.1),
+        gn.TwistedState(1000, 1.55),
+    ],
+    ids=repr,
+)
+def test_a_large_poisson_number_has_the_moments_of_the_whole_mixture(state):
+    counts = np.arange(700, 1350)
+    chances, parts = scipy.stats.poisson.pmf(counts, state.n), [state.resized(int(n)).moments() for n in counts]
+    means = np.array([part.mean for part in parts])
+    mean = chances @ means
+    variances = chances @ ([part.cov.diagonal() for part in parts] + (means - mean) ** 2)
+    found = gn.moments(state, gn.NumberFluctuation())
+    assert found.mean == pytest.approx(mean, abs=1e-10 * state.n)
+    assert found.cov.diagonal() == pytest.approx(variances, rel=1e-10)
