@@ -38,6 +38,7 @@ Parts = Iterator[tuple[Array | float, Array]]
 def _averaged(stage: Stage, scatter: Scatter, rare: Rare, phase: Array, scores: Scores, least: float) -> Parts:
     copies = stage.step.copies
     rare_mean, rare_variance = rare.moments(phase)
+    single = _one_outlier(rare.square_y / stage.signal.amplitude**2 if scatter.jumps else 0.0, scores)
     for chance, count, count_variance in _outlier_counts(copies, rare.chance):
         if chance < least:
             continue
@@ -47,10 +48,19 @@ def _averaged(stage: Stage, scatter: Scatter, rare: Rare, phase: Array, scores: 
             deviations = (1 - share) * deviations
             added = (count * rare_variance + count_variance * (mean - rare_mean) ** 2) / copies**2
             bound = math.sqrt(3 * count)
-            shape = bound * scores.uniform if count == 1 else np.clip(scores.z, -bound, bound)
+            shape = single if count == 1 else np.clip(scores.z, -bound, bound)
             rows = deviations - np.outer(np.copysign(np.sqrt(added), mean), shape)
             deviations = scores.scaled(rows, deviations**2 @ scores.p + added)
         yield chance, ((1 - share) * mean + share * rare_mean)[:, None] + deviations
+
+
+def _one_outlier(filled: float, scores: Scores) -> Array:
+    """An even shape of unit variance. ``filled`` is a turned spin's mean square over that of the amplitude.
+
+    From a third on, its outcomes pile up at the amplitude, where the arcsine magnifies them most.
+    """
+    filled = min(max(filled, 1 / 3), 0.99)
+    return np.clip(scores.uniform * 2 / (3 * (1 - filled)), -1, 1) / math.sqrt(filled)
 
 
 def _outlier_counts(copies: int, chance: float) -> Iterator[tuple[float, float, float]]:

@@ -66,6 +66,15 @@ def test_rare_jumps_of_a_measured_angle_are_doubted():
     assert not prediction.trusted
 
 
+def test_a_jump_of_a_quarter_turn_counts_as_the_arcsine_magnifies_it():
+    cascade = gn.Cascade([S(G(100, 0.3))], prior=0.02)
+    jumps = gn.CollectiveDephasing(distribution=([0, 1.5], [1, 8e-4]), axis="z")
+    prediction, exact = gn.predict(cascade, jumps), gn.simulate(cascade, jumps, 10**6, seed=1).rmse
+    assert exact > 1.1 * prediction.rmse
+    assert not prediction.trusted
+    assert carried_rmse(cascade, jumps) == pytest.approx(exact, rel=0.04)
+
+
 def test_a_run_that_is_too_short_to_meet_the_strays_says_so():
     for seed in range(1, 11):
         run = gn.simulate(STRAYING, seed=seed)
