@@ -12,10 +12,8 @@ import numpy as np
 from ..channels.apply import moments
 from ..channels.base import Channel
 from ..states.base import SpinMoments, State
-from ..states.figures import bending_variance
+from ..states.figures import WIDEST_ARC, bending_variance
 
-# An arc this long, in rad^2, is a full ring already.
-_WIDEST_ARC = 10.0
 # The `Signal.curl` that a sine would have without the arcsine. An echo has it as the twist vanishes.
 SINE_CURL = 1 / 3
 
@@ -102,7 +100,7 @@ class Length:
         across = min(var_y, var_z, spin.n / 4)
         arcs = [variance - across for variance in (var_y, var_z)]
         bent = sum(bending_variance(jx, arc) for arc in arcs)
-        shortening = math.expm1(sum(min(math.asinh(arc / jx**2), _WIDEST_ARC) for arc in arcs) / 2)
+        shortening = math.expm1(sum(min(math.asinh(arc / jx**2), WIDEST_ARC) for arc in arcs) / 2)
         shape = shortening**2 * jx**2 / bent if bent else 0.5
         # The arc of a twisted state, or a von Mises one, bends up to this much more than a Gaussian arc.
         thin = (spin.n + spin.n_variance) / 4 + min(var_y, var_z)

@@ -6,12 +6,9 @@ import numpy as np
 
 from .._checks import Array
 from ..states.base import SpinMoments
-from ..states.figures import bending_variance
+from ..states.figures import WIDEST_ARC, bending_variance
 from .angles import sin_and_drop
 from .source import Directions, Shots, ShotSource
-
-# An arc this long, in rad^2, is a full ring already.
-_WIDEST_ARC = 10.0
 
 
 class Cloud(ShotSource):
@@ -23,7 +20,7 @@ class Cloud(ShotSource):
     def __init__(self, moments: SpinMoments) -> None:
         self.moments = moments
         jx, (var_x, _, var_z) = float(moments.mean[0]), moments.cov.diagonal()
-        self.arc_variance = math.asinh(var_z / jx**2) if var_z < math.sinh(_WIDEST_ARC) * jx**2 else _WIDEST_ARC
+        self.arc_variance = math.asinh(var_z / jx**2) if var_z < math.sinh(WIDEST_ARC) * jx**2 else WIDEST_ARC
         self.bent_share = min(1.0, bending_variance(jx, var_z) / var_x) if var_x > 0 else 0.0
 
     def values(self, directions: Directions, rng: np.random.Generator) -> Array:

@@ -13,6 +13,8 @@ CONTRAST_SLACK = 0.01
 # A state counts as aligned within this tilt in radians, and within this factor of its least variance.
 _TILT_LIMIT = 0.01
 _VARIANCE_LIMIT = 1.05
+# An arc this long, in rad^2, is a full ring already.
+WIDEST_ARC = 10.0
 
 
 def spin_from_figures(
